@@ -1,0 +1,26 @@
+"""How finely each chain must divide the record's sampling interval."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim_solvers.shear_chain.chains import Chains
+
+# Central differences are stable up to omega dt = 2; yielding and reloading need a margin.
+HIGHEST_MODE_LIMIT = 1.0
+SECOND_MODE_LIMIT = 0.3
+# The period is short by (omega dt)²/24, which must stay small beside the resonance's width.
+PERIOD_ERROR_PER_DAMPING = 0.01
+DAMPING_RANGE = (0.002, 0.05)
+
+
+def substeps_needed(chains: Chains, dt: NDArray | float) -> NDArray[np.int64]:
+    """Steps per sample ``[chain]``, from the ladder 1, 2, 3, 4, 6, 8, 12, ...
+
+    A chain's step depends on that chain alone; the ladder keeps the groups of equal step large.
+    """
+    first, second, highest = (chains.omega * np.sqrt(chains.rule.max_tangent)).T
+    first_mode_limit = np.sqrt(24 * PERIOD_ERROR_PER_DAMPING * np.clip(chains.damping, *DAMPING_RANGE))
+    rate = np.maximum.reduce([first / first_mode_limit, second / SECOND_MODE_LIMIT, highest / HIGHEST_MODE_LIMIT])
+    needed = np.clip(np.ceil(rate * dt), 1, 2.0**40)
+    power = 2 ** np.ceil(np.log2(needed))
+    return np.where(needed <= 0.75 * power, 0.75 * power, power).astype(np.int64)

@@ -1,0 +1,164 @@
+"""A SIMD value for numba kernels: ``WIDTH`` single-precision lanes that behave like one number.
+
+A kernel written with these reads like scalar code for one building, and is vector code by construction
+on any CPU that LLVM supports, with intermediate values in registers. Only exactly rounded IEEE operations
+are used and none is fused or reordered, so a lane's result depends neither on its neighbours nor on the CPU.
+
+``+ - * /``, ``<`` and ``>`` work on lanes, mixed freely with scalars.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
+
+# Two AVX-512 or four AVX2 registers a value: 16 lanes wait on latency, 64 spill registers.
+WIDTH = 32
+_ALIGNMENT = 64
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+
+
+class _SimdType(types.Type):
+    def __init__(self, name: str, llvm_type: ir.Type) -> None:
+        self.llvm_type = llvm_type
+        super().__init__(name=name)
+
+
+@register_model(_SimdType)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: _SimdType) -> None:
+        super().__init__(manager, numba_type, numba_type.llvm_type)
+
+
+_lanes = _SimdType("Lanes", _VECTOR)
+_mask = _SimdType("LaneMask", ir.VectorType(ir.IntType(1), WIDTH))
+
+Lanes = Any  # for annotations: the value exists only inside compiled code
+
+
+def zeros(*shape: int) -> NDArray[np.float32]:
+    """An array ``[*shape, WIDTH]`` aligned so that no vector straddles a cache line."""
+    size = int(np.prod(shape)) * WIDTH
+    spare = np.zeros(size + _ALIGNMENT // 4, np.float32)
+    offset = -spare.ctypes.data % _ALIGNMENT // 4
+    return spare[offset : offset + size].reshape(*shape, WIDTH)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _lanes:
+        return value
+    first = builder.insert_element(
+        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
+    )
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any], result: _SimdType = _lanes) -> Any:
+    @intrinsic
+    def operation(typing_context: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            left, right = (_broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True))
+            return emit(builder, left, right)
+
+        return result(a, b), generate
+
+    return operation
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32"), values)
+
+
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+copysign = _binary(lambda builder, a, b: _call(builder, "copysign", a, b))
+
+
+def _define(symbol: Callable[[Any, Any], Any], operation: Any) -> None:
+    @overload(symbol, jit_options={"forceinline": True})
+    def choose(a: Any, b: Any) -> Any:
+        if _lanes not in (a, b):
+            return None
+
+        def implement(a: Any, b: Any) -> Any:
+            return operation(a, b)
+
+        return implement
+
+
+_define(operator.add, _binary(ir.IRBuilder.fadd))
+_define(operator.sub, _binary(ir.IRBuilder.fsub))
+_define(operator.mul, _binary(ir.IRBuilder.fmul))
+_define(operator.truediv, _binary(ir.IRBuilder.fdiv))
+_define(operator.lt, _binary(lambda builder, a, b: builder.fcmp_ordered("<", a, b), _mask))
+_define(operator.gt, _binary(lambda builder, a, b: builder.fcmp_ordered(">", a, b), _mask))
+
+
+@intrinsic
+def magnitude(typing_context: Any, a: Any) -> Any:
+    """The absolute value."""
+    return _lanes(_lanes), lambda context, builder, signature, values: _call(builder, "fabs", values[0])
+
+
+@intrinsic
+def splat(typing_context: Any, scalar: Any) -> Any:
+    """The same number in every lane."""
+    return _lanes(scalar), lambda context, builder, signature, values: _broadcast(context, builder, values[0], scalar)
+
+
+@intrinsic
+def where(typing_context: Any, condition: Any, a: Any, b: Any) -> Any:
+    """``a`` in the lanes where ``condition`` holds, ``b`` in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(
+            values[0], _broadcast(context, builder, values[1], a), _broadcast(context, builder, values[2], b)
+        )
+
+    return _lanes(_mask, a, b), generate
+
+
+@intrinsic
+def any_lane(typing_context: Any, first: Any, second: Any) -> Any:
+    """Whether either mask holds in any lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = ir.IntType(WIDTH)
+        return builder.icmp_unsigned("!=", builder.bitcast(builder.or_(*values), bits), bits(0))
+
+    return types.boolean(_mask, _mask), generate
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], inbounds=True)
+
+
+def _holds_lanes(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(typing_context: Any, array: Any, row: Any) -> Any:
+    """Row ``row`` of a contiguous array seen as ``[rows, WIDTH]``. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=4)
+
+    return (_lanes(array, types.intp), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write ``value`` where ``load`` reads."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+
+    return (types.void(array, types.intp, _lanes), generate) if _holds_lanes(array) else None

@@ -1,0 +1,3 @@
+from urbansim.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The buildings: inventory, then model, then response, then damage."""

@@ -1,0 +1,65 @@
+"""Concrete, steel and masonry buildings, as the Japanese seismic code would have sized them.
+
+Enforcement Order art. 88 and Ministry of Construction Notices 1792 and 1793 of 1980.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim.buildings.models.storey_models import StoreyModels, weight_above
+from urbansim.buildings.parameters import Code, CodeStructure, OldCoefficient, Trilinear
+from urbansim.units import GRAVITY
+from urbansim_solvers.hysteresis import Bilinear, DegradingTrilinear, Rule
+from urbansim_solvers.shear_chain import Chains
+
+
+def ai(weight_ratio: NDArray, period_s: NDArray) -> NDArray:
+    """Distribution of the shear coefficient, from the share of the weight that a storey carries."""
+    return 1 + (1 / np.sqrt(weight_ratio) - weight_ratio) * 2 * period_s / (1 + 3 * period_s)
+
+
+def rt(period_s: NDArray, corner_period_s: float) -> NDArray:
+    """The design spectrum."""
+    ratio = period_s / corner_period_s
+    return np.select([ratio < 1, ratio < 2], [1.0, 1 - 0.2 * (ratio - 1) ** 2], 1.6 / ratio)
+
+
+def old_coefficient(floor_level_m: NDArray, old: OldCoefficient) -> NDArray:
+    """Lateral force over weight at a floor, before 1981."""
+    return old.base + old.rise * np.ceil(np.maximum(np.round(floor_level_m - old.up_to_m, 6), 0) / old.per_m)
+
+
+def concrete_rule(trilinear: Trilinear) -> DegradingTrilinear:
+    yield_force = 1 / trilinear.crack_ratio
+    return DegradingTrilinear(yield_force / trilinear.yield_secant, yield_force, trilinear.unloading_exponent)
+
+
+def code_buildings(
+    storey_area_m2: NDArray, height_m: NDArray, storeys: int, structure: CodeStructure, before_1981: bool, code: Code
+) -> StoreyModels:
+    weight = 1000 * code.unit_weight_kn_m2[structure] * np.outer(storey_area_m2, np.ones(storeys))
+    height = np.outer(height_m / storeys, np.ones(storeys))
+    carried = weight_above(weight)
+    period = code.period_per_height_s_m[structure] * height_m[:, None]
+    shear = ai(carried / carried[:, :1], period) * carried
+    required = code.ds[structure] * rt(period, code.corner_period_s) * shear
+    if before_1981:
+        # The old coefficient keeps rising with height, but old towers are not stronger than new ones.
+        old = weight_above(old_coefficient(np.cumsum(height, axis=1), code.old_coefficient) * weight)
+        required = np.minimum(required, old)
+    limit_force = code.overstrength[structure].mean * code.zone_factor * required
+
+    rule: Rule = Bilinear()
+    hardening = code.steel_hardening
+    if structure not in ("steel", "light_steel"):
+        rule, hardening = concrete_rule(code.trilinear), code.trilinear.hardening
+        limit_force = limit_force * code.trilinear.crack_ratio
+
+    # Stiffness in proportion to the design shear gives equal drifts; its level gives the design period.
+    trial = Chains.build(rule, weight / GRAVITY, shear, limit_force, hardening, code.damping[structure].mean)
+    tuning = 2 * np.pi / period / trial.omega[:, :1]
+    stiffness = shear * tuning**2
+    chains = replace(trial, stiffness=stiffness, elastic_limit=limit_force / stiffness, omega=trial.omega * tuning)
+    return StoreyModels(chains, height, code.overstrength[structure].cov, code.damping[structure].cov, False)

@@ -1,0 +1,209 @@
+"""The coefficients of the building models: defaults from ``data/*.toml``, checked after overrides."""
+
+import functools
+import tomllib
+from importlib import resources
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+Structure = Literal["wood", "rc", "src", "steel", "light_steel", "masonry"]
+Era = Literal["pre1959", "1959", "1981", "2000"]
+CodeStructure = Literal["rc", "src", "steel", "light_steel", "masonry"]
+WeightClass = Literal["light", "heavy", "very_heavy"]
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Count = Annotated[int, Field(ge=1)]
+# The lowest of the three estimating points, mean (1 - √3 cov), must stay positive.
+Cov = Annotated[float, Field(ge=0, le=0.5)]
+
+
+def _rising(values: Any) -> Any:
+    if (np.diff(values) <= 0).any():
+        raise ValueError("the values must rise from each to the next")
+    return values
+
+
+StateDrifts = Annotated[tuple[Positive, Positive, Positive, Positive], AfterValidator(_rising)]
+
+
+class Section(BaseModel):
+    """A table of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Strength(Section):
+    mean: Positive
+    cov: Cov
+
+
+class Damping(Section):
+    mean: Fraction
+    cov: Cov
+
+
+class EraFactor(Section):
+    single: Positive
+    lowest_of_two: Positive
+    lowest: Positive
+    middle: Positive
+    top: Positive
+
+
+class UnitWeight(Section):
+    roof: Positive
+    outer_wall: NonNegative
+    inner_wall: NonNegative
+    floor: Positive
+    live: NonNegative
+
+
+class Wood(Section):
+    era_factor: dict[Era, EraFactor]
+    weight_class: dict[Era, WeightClass]
+    unit_weight_kn_m2: dict[WeightClass, UnitWeight]
+    base_curve: Annotated[list[tuple[Positive, Positive]], Field(min_length=1)]
+    bilinear_coefficient: Positive
+    lowest_storey_height_m: Positive
+    upper_storey_height_m: Positive
+    overstrength: Strength
+    damping: Damping
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        drift, coefficient = np.array(self.base_curve).T
+        if (np.diff(drift) <= 0).any() or (np.diff(coefficient) < 0).any():
+            raise ValueError("in base_curve the drift must rise and the coefficient must not fall")
+        if self.bilinear_coefficient >= coefficient[0]:
+            raise ValueError("bilinear_coefficient must be less than the first coefficient of base_curve")
+        return self
+
+
+class OldCoefficient(Section):
+    base: Positive
+    up_to_m: Positive
+    rise: NonNegative
+    per_m: Positive
+
+
+class Trilinear(Section):
+    crack_ratio: Annotated[float, Field(gt=0, lt=1)]
+    yield_secant: Annotated[float, Field(gt=0, lt=1)]
+    hardening: Fraction
+    unloading_exponent: Fraction
+
+    @model_validator(mode="after")
+    def _check_softening(self) -> Self:
+        if self.hardening >= (1 - self.crack_ratio) / (1 / self.yield_secant - self.crack_ratio):
+            raise ValueError("hardening must be less than the slope between cracking and yield")
+        return self
+
+
+class Code(Section):
+    zone_factor: Positive
+    corner_period_s: Positive
+    period_per_height_s_m: dict[CodeStructure, Positive]
+    ds: dict[CodeStructure, Positive]
+    old_coefficient: OldCoefficient
+    unit_weight_kn_m2: dict[CodeStructure, Positive]
+    overstrength: dict[CodeStructure, Strength]
+    damping: dict[CodeStructure, Damping]
+    trilinear: Trilinear
+    steel_hardening: Fraction
+
+
+class Design(Section):
+    strength_cov: Cov
+    damping_cov: Cov
+
+
+class Inventory(Section):
+    era_first_year: dict[Literal["1959", "1981", "2000"], int]
+    era_mix: dict[Era, NonNegative]
+    storey_height_m: Positive
+    roof_allowance_m: NonNegative
+    storey_height_range_m: Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+    default_storeys: dict[Literal["shed", "ordinary", "sturdy"], Count]
+    shed_up_to_m2: NonNegative
+    default_footprint_m2: Positive
+    low_rise_storeys: Count
+    wood_up_to_m2: NonNegative
+    concrete_up_to_storeys: Count
+    max_storeys: dict[Literal["wood", "other"], Count]
+
+    @model_validator(mode="after")
+    def _check_eras(self) -> Self:
+        if abs((total := sum(self.era_mix.values())) - 1) > 1e-3:
+            weights = ", ".join(f"{era} = {weight:g}" for era, weight in self.era_mix.items())
+            raise ValueError(f"the four weights of era_mix must add up to 1, not {total:g} ({weights})")
+        if (np.diff(list(self.era_first_year.values())) <= 0).any():
+            raise ValueError("the years of era_first_year must rise")
+        return self
+
+
+class Damage(Section):
+    wood_drifts: StateDrifts
+    drifts: dict[
+        Literal["concrete", "steel", "light_steel", "masonry"],
+        dict[Literal["pre1981", "1981"], Annotated[list[StateDrifts], Field(min_length=1, max_length=3)]],
+    ]
+    collapse_drift: dict[Literal["wood", "other"], Positive]
+    capacity_dispersion: dict[Literal["wood", "other"], NonNegative]
+
+    @model_validator(mode="after")
+    def _check_collapse(self) -> Self:
+        complete = max(row[-1] for eras in self.drifts.values() for rows in eras.values() for row in rows)
+        if self.collapse_drift["wood"] < self.wood_drifts[-1] or self.collapse_drift["other"] < complete:
+            raise ValueError("collapse_drift must not be less than the drift of complete damage")
+        return self
+
+
+@functools.cache
+def _data_file(group: str) -> dict[str, dict[str, Any]]:
+    return tomllib.loads(resources.files(__package__).joinpath("data", f"{group}.toml").read_text("utf-8"))
+
+
+def _merged(default: Any, override: Any) -> Any:
+    if not (isinstance(default, dict) and isinstance(override, dict)):
+        return override
+    return default | {key: _merged(default.get(key), value) for key, value in override.items()}
+
+
+class Parameters(Section):
+    """Any part may be given; the rest comes from the data files."""
+
+    inventory: Inventory
+    wood: Wood
+    code: Code
+    design: Design
+    damage: Damage
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill(cls, given: Any) -> Any:
+        defaults = {
+            group: {key: entry["value"] for key, entry in _data_file(group).items()} for group in cls.model_fields
+        }
+        return _merged(defaults, given)
+
+    @classmethod
+    def default(cls) -> "Parameters":
+        return cls.model_validate({})
+
+    def listing(self) -> list[dict[str, Any]]:
+        """Every parameter with its value, its note, and its basis: published, recalled, assumed or scenario."""
+        values, defaults = self.model_dump(mode="json"), self.default().model_dump(mode="json")
+        return [
+            {
+                "key": f"{group}.{key}",
+                "value": values[group][key],
+                "basis": entry["basis"] if values[group][key] == defaults[group][key] else "scenario",
+                "note": entry["note"],
+            }
+            for group in values
+            for key, entry in _data_file(group).items()
+        ]

@@ -1,0 +1,40 @@
+"""The command line. Each command imports its work only when it runs, so that ``--help`` is quick."""
+
+from typing import Annotated
+
+import typer
+
+from urbansim.cli.check import check
+from urbansim.cli.example import example
+from urbansim.cli.run import run
+from urbansim.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (example, check, run):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"urbansim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Simulate the earthquake damage to every building of a city.
+
+    Start with: urbansim example town DIR
+    """
+
+
+def main() -> None:
+    app(prog_name="urbansim")

@@ -1,0 +1,68 @@
+"""A summary as lines for a person to read."""
+
+from pathlib import Path
+from typing import Any
+
+from urbansim.errors import some
+
+
+def duration(seconds: float) -> str:
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 120
+        else f"{seconds / 60:.0f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )
+
+
+def _counts(counts: dict[str, float]) -> str:
+    return ", ".join(f"{name} {count:,.0f}" for name, count in counts.items() if round(count)) or "none"
+
+
+def _inputs(summary: dict[str, Any]) -> list[str]:
+    motion, buildings = summary["motion"], summary["buildings"]
+    lines = ["Records:   " + some(f"{each['name']} ({each['pga_cm_s2']:,.0f} gal)" for each in motion["stations"])]
+    if motion["set_aside"]:
+        lines.append(f"Set aside: {some(motion['set_aside'])}")
+    if buildings["read"]:
+        lines.append(
+            f"Buildings: {buildings['read']:,} read = {buildings['analysed']:,} analysed + "
+            f"{buildings['rejected']:,} rejected"
+        )
+        lines.append(f"Inferred:  {_counts(buildings['inferred'])}")
+    return lines
+
+
+def _warnings(summary: dict[str, Any]) -> list[str]:
+    return [f"Warning:   {warning}" for warning in summary["warnings"]]
+
+
+def describe_run(summary: dict[str, Any], folder: Path) -> str:
+    lines = _inputs(summary)
+    if expected := summary["buildings"].get("expected"):
+        lines.append(f"Damage:    {_counts(expected)} (expected numbers)")
+    return "\n".join([*lines, *_warnings(summary), f"Report:    {(folder / 'report.html').resolve()}"])
+
+
+def describe_check(summary: dict[str, Any]) -> str:
+    lines, buildings, estimate = _inputs(summary), summary["buildings"], summary["estimate"]
+    if buildings["read"]:
+        lines.append(f"Structure: {_counts(buildings['structures'])}")
+        lines.append(
+            "Columns:   "
+            + (
+                ", ".join(f"{field} = {' or '.join(names)}" for field, names in buildings["columns"].items())
+                or "none recognised"
+            )
+        )
+        if buildings["unused_columns"]:
+            lines.append(f"Not used:  {some(buildings['unused_columns'], 20)}")
+        assumed = [entry["key"] for entry in summary["assumptions"] if entry["basis"] != "scenario"]
+        lines.append(f"Assumed:   {len(assumed)} model parameters, such as {', '.join(assumed[:2])}; --json lists them")
+    lines.append(
+        f"Estimate:  {duration(estimate['one_rank_s'])} on one rank ({duration(estimate['serial_s'])} of it serial), "
+        f"{estimate['memory_per_rank_bytes'] / 1e9:.1f} GB of memory a rank, "
+        f"{estimate['disk_bytes'] / 1e6:,.0f} MB of disk"
+    )
+    return "\n".join([*lines, *_warnings(summary), "The scenario is ready to run."])

@@ -1,0 +1,27 @@
+"""Bundled examples. All their data are generated from a fixed seed; none is of a real place or earthquake."""
+
+import importlib
+from os import PathLike
+from pathlib import Path
+
+from urbansim.errors import InputError, suggestion
+
+EXAMPLES = {"town": "A generated town of about 1,500 buildings between two generated strong-motion records."}
+
+
+def write_example(name: str, folder: str | PathLike[str]) -> Path:
+    """Write an example's scenario and inputs into ``folder``, and return the scenario's path."""
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example '{name}'", suggestion(name, EXAMPLES))
+    files: dict[str, str] = importlib.import_module(f"urbansim.examples.{name}").files()
+    contents = {Path(folder, relative): content.encode() for relative, content in files.items()}
+    try:
+        for path, content in contents.items():
+            if path.exists() and path.read_bytes() != content:
+                raise InputError("the example would replace this file", "Choose an empty folder.", path)
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write here ({error.strerror})", "Choose another folder.", folder) from None
+    return Path(folder, "scenario.toml")

@@ -1,0 +1,31 @@
+"""Result tables as CSV, written in pieces and joined."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+
+def write_rows(path: Path, table: pa.Table) -> None:
+    """Rows without a header. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    for index, column in enumerate(table.columns):
+        if pa.types.is_string(column.type):
+            formula = pc.and_not(
+                pc.match_substring_regex(column, r"^[-+=@\t\r]"), pc.match_substring_regex(column, r"^[-+][\d.]+$")
+            )
+            if pc.any(formula).as_py():
+                guarded = pc.if_else(formula, pc.binary_join_element_wise("'", column, ""), column)
+                table = table.set_column(index, table.column_names[index], guarded)
+    with path.open("wb") as file:
+        pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def join(path: Path, header: Sequence[str], pieces: Sequence[Path]) -> None:
+    with path.open("wb") as whole:
+        whole.write(",".join(header).encode() + b"\n")
+        for piece in pieces:
+            with piece.open("rb") as rows:
+                shutil.copyfileobj(rows, whole)

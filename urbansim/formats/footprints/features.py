@@ -1,0 +1,29 @@
+"""A run of buildings as a file holds them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Part:
+    """A stretch of a file that one rank reads: features from ``start`` (row groups, for Parquet)."""
+
+    path: Path
+    start: int = 0
+    count: int | None = None  # to the end
+
+
+@dataclass(frozen=True)
+class Features:
+    attributes: pd.DataFrame
+    # Shapely objects, or None where the outline or position is among the attributes.
+    geometry: NDArray | None
+    crs: str | None
+    numbers: NDArray  # how the user can find each in the file
+    number_name: str  # line, feature or building
+    default_ids: NDArray
+    north_first: bool = False
+    decimal: str | None = "."

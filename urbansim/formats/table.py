@@ -1,0 +1,129 @@
+"""The one decoder for delimited tables: finds the header and the delimiter, and reads numbers."""
+
+import contextlib
+import csv
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from urbansim import text, units
+from urbansim.errors import InputError
+
+_DELIMITERS = ",\t;| "
+_LINES_SEARCHED = 50
+_ROWS_SAMPLED = 500
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
+
+csv.field_size_limit(1 << 26)  # a footprint's outline sits in one cell
+
+
+def parse_number(cell: str, decimal: str | None = ".") -> float | None:
+    """The finite number in a cell, or None. Without a known ``decimal`` mark, 1,234 is not guessed."""
+    cell = text.plain(cell)
+    if "," in cell or decimal == ",":
+        thousands = "." if decimal == "," else ","
+        if _GROUPED[thousands].fullmatch(cell):
+            if decimal is None and "." not in cell and cell.count(",") == 1:
+                return None
+            cell = cell.replace(thousands, "")
+        elif decimal == ".":
+            return None
+        cell = cell.replace(",", ".")
+    return value if _NUMBER.fullmatch(cell) and math.isfinite(value := float(cell)) else None
+
+
+def split_unit(heading: str, known: dict[str, float]) -> tuple[str, float | None]:
+    """A heading's comparable name and the SI factor of the unit it ends in: ``Height (ft)``, ``ns_gal``."""
+    heading = text.plain(heading)
+    if bracketed := re.fullmatch(r"(.+?)[(\[]([^()\[\]]+)[)\]]", heading):
+        splits = [bracketed.groups()]
+    else:
+        splits = [(heading[: mark.start()], heading[mark.end() :]) for mark in re.finditer(r"[_ ]", heading)]
+    for name, unit in splits:
+        if (factor := units.factor(unit, known)) is not None:
+            return text.name_key(name), factor
+    return text.name_key(heading), None
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    header: list[str]
+    rows: Iterator[tuple[int, list[str]]]  # line number, and trimmed cells as many as the header has
+    decimal: str | None
+
+    def number(self, line: int, cells: list[str], column: int) -> float:
+        """A cell that has to hold a number."""
+        value = parse_number(cells[column], self.decimal)
+        if value is None:
+            problem = f"'{cells[column]}' is not a number" if cells[column] else "the value is missing"
+            remedy = "Write a plain number with a decimal point, such as 1234.5."
+            raise InputError(problem, remedy, self.path, f"line {line}, column '{self.header[column]}'")
+        return value
+
+
+@contextlib.contextmanager
+def open_table(
+    path: Path, is_header: Callable[[list[str]], bool], expected: str, encoding: str | None = None
+) -> Iterator[Table]:
+    """Stream a table whose header is the first line that ``is_header`` accepts; ``expected`` is the remedy.
+
+    Titles above the header, empty rows and lines that start with # and have no delimiter are passed over.
+    """
+    with text.open_text(path, encoding) as file:
+        head = list(itertools.islice(file, _LINES_SEARCHED))
+        start, delimiter, header = _find_header(head, is_header, path, expected)
+        rows = _rows(itertools.chain(head[start + 1 :], file), delimiter, start + 1, len(header), path)
+        sample = list(itertools.islice(rows, _ROWS_SAMPLED))
+        decimal = _decimal_mark([text.plain(cell) for _, cells in sample for cell in cells], delimiter)
+        yield Table(path, header, itertools.chain(sample, rows), decimal)
+
+
+def _find_header(
+    lines: list[str], is_header: Callable[[list[str]], bool], path: Path, expected: str
+) -> tuple[int, str, list[str]]:
+    for start, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            cells = [
+                cell.strip()
+                for cell in next(csv.reader([line.lstrip("#")], delimiter=delimiter, skipinitialspace=True), [])
+            ]
+            while cells and not cells[-1]:
+                cells.pop()
+            if is_header(cells):
+                return start, delimiter, cells
+    first = next((line.strip()[:120] for line in lines if line.strip()), None)
+    if first is None:
+        raise InputError("the file is empty", expected, path)
+    raise InputError(f"no header row was recognised; the file begins '{first}'", expected, path, "line 1")
+
+
+def _rows(lines: Iterator[str], delimiter: str, offset: int, width: int, path: Path) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = offset
+    try:
+        for row in reader:
+            line, cells = offset + reader.line_num, [cell.strip().strip("\x1a") for cell in row]
+            if not any(cells) or (len(cells) == 1 and cells[0].startswith("#")):
+                continue
+            if any(cells[width:]):
+                remedy = f"Put quotes round any cell that holds a '{delimiter}'."
+                raise InputError(f"{len(cells)} cells under a header of {width}", remedy, path, f"line {line}")
+            yield line, cells[:width] + [""] * (width - len(cells))
+    except csv.Error as error:
+        raise InputError(
+            f"broken quoting ({error})", "Close the quote, or save the table again.", path, f"line {line + 1}"
+        ) from None
+
+
+def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
+    """The mark shown by a cell that can be read in one way only."""
+    for mark, thousands in (".,", ",."):
+        decimal = re.compile(rf"[-+]?(\d{{1,3}}(\{thousands}\d{{3}})+|\d*)\{mark}\d+([eE][-+]?\d+)?")
+        if any(decimal.fullmatch(cell) and not _GROUPED[mark].fullmatch(cell) for cell in cells):
+            return mark
+    return "." if delimiter == "," else None

@@ -1,0 +1,78 @@
+"""Distances, areas, grids and the local map frame. Positions are WGS 84 degrees, longitude first."""
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+
+_WGS84 = pyproj.Geod(ellps="WGS84")
+
+# JIS X 0410: cells per degree of latitude and of longitude at each level.
+_MESH_CELLS = {1: (1.5, 1), 2: (12, 8), 3: (120, 80), 4: (240, 160), 5: (480, 320), 6: (960, 640)}
+_JAPAN = (122.0, 20.0, 154.0, 46.0)
+
+
+def distance_m(longitude: NDArray, latitude: NDArray, to_longitude: NDArray, to_latitude: NDArray) -> NDArray:
+    # Lists, because pyproj takes an array of one element for a scalar.
+    ends = (np.asarray(values).tolist() for values in (longitude, latitude, to_longitude, to_latitude))
+    return np.asarray(_WGS84.inv(*ends)[2])
+
+
+def on_unit_sphere(longitude: NDArray, latitude: NDArray) -> NDArray:
+    """Points ``[n, 3]`` for nearest-neighbour searches."""
+    east, north = np.radians(longitude), np.radians(latitude)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def metres_per_degree(latitude: NDArray) -> tuple[NDArray, NDArray]:
+    """Eastwards and northwards."""
+    north = np.radians(latitude)
+    w = np.sqrt(1 - _WGS84.es * np.sin(north) ** 2)
+    degree = np.radians(_WGS84.a)
+    return degree * np.cos(north) / w, degree * (1 - _WGS84.es) / w**3
+
+
+def local_crs(longitude: float, latitude: float) -> str:
+    """A metric frame about a city: x east, y north."""
+    return f"+proj=tmerc +lat_0={latitude:.3f} +lon_0={longitude:.3f} +k=1 +ellps=WGS84 +units=m"
+
+
+def reproject(geometry: NDArray, source: pyproj.CRS | str, target: pyproj.CRS | str) -> NDArray:
+    """Geometries with the easting or longitude first, in another CRS."""
+    transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+    def move(xy: NDArray) -> NDArray:
+        x, y = xy.T.tolist() if len(xy) == 1 else xy.T
+        return np.column_stack(transformer.transform(x, y))
+
+    return shapely.transform(geometry, move)
+
+
+def cell_index(degrees: NDArray, size_deg: float) -> NDArray[np.int64]:
+    """Which cell of a regular grid holds each value. A value on an edge goes to the higher cell."""
+    return np.floor(np.round(degrees / size_deg, 7)).astype(np.int64)
+
+
+def in_japan(longitude: NDArray, latitude: NDArray) -> NDArray[np.bool_]:
+    west, south, east, north = _JAPAN
+    return (longitude >= west) & (longitude < east) & (latitude >= south) & (latitude < north)
+
+
+def mesh_size_deg(level: int) -> tuple[float, float]:
+    """Height and width of a JIS mesh cell."""
+    rows, columns = _MESH_CELLS[level]
+    return 1 / rows, 1 / columns
+
+
+def mesh_code(longitude: NDArray, latitude: NDArray, level: int) -> NDArray[np.int64]:
+    """JIS X 0410 regional mesh codes (地域メッシュコード), for positions in Japan."""
+    height, width = mesh_size_deg(6)
+    row, column = cell_index(latitude, height), cell_index(longitude - 100, width)
+    code = row // 640 * 100 + column // 640
+    if level >= 2:
+        code = code * 100 + row // 80 % 8 * 10 + column // 80 % 8
+    if level >= 3:
+        code = code * 100 + row // 8 % 10 * 10 + column // 8 % 10
+    for half in (4, 2, 1)[: max(0, level - 3)]:
+        code = code * 10 + row // half % 2 * 2 + column // half % 2 + 1
+    return code

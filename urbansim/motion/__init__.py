@@ -1,0 +1,1 @@
+"""Ground shaking: records, and the fields that carry them to any point."""

@@ -1,0 +1,39 @@
+"""The one thing that structures know about shaking."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.typing import NDArray
+
+from urbansim.motion.record import Level
+
+
+@dataclass(frozen=True)
+class Histories:
+    """The motion of some of the points asked for. Points that move alike share one source."""
+
+    points: NDArray  # indices into the points asked for
+    source: NDArray  # for each of those, its row of `values`
+    values: NDArray  # [source, 3, sample]: north, east, up, in SI
+    dt_s: float
+
+
+class MotionField(Protocol):
+    """Shaking at any point. Histories come block by block, to be used and dropped."""
+
+    @property
+    def level(self) -> Level: ...
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The frequencies between which the acceleration is valid."""
+
+    def sampling(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
+        """Time step and number of samples at each point, without making any history."""
+
+    def acceleration(self, longitude: NDArray, latitude: NDArray, depth_m: float = 0) -> Iterator[Histories]:
+        """Blocks that together cover every point once."""
+
+    def displacement(self, longitude: NDArray, latitude: NDArray, depth_m: float = 0) -> Iterator[Histories]:
+        """As ``acceleration``."""

@@ -1,0 +1,20 @@
+"""Operations on acceleration histories. Time is the last axis."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def integrate(values: NDArray, dt_s: float, times: int, low_cut_hz: float) -> NDArray:
+    """Integrate in the frequency domain, through a zero-phase low cut with a fourth-order Butterworth gain."""
+    samples = values.shape[-1]
+    # The padding takes the filter's ringing, which would otherwise wrap round.
+    padded = 1 << int(np.ceil(np.log2(samples + 8 / (low_cut_hz * dt_s))))
+    frequency = np.fft.rfftfreq(padded, dt_s)[1:]
+    gain = (2j * np.pi * frequency) ** -times / np.sqrt(1 + (low_cut_hz / frequency) ** 8)
+    return np.fft.irfft(np.fft.rfft(values, padded) * np.append(0, gain), padded)[..., :samples]
+
+
+def strongest_window(values: NDArray, samples: int) -> int:
+    """The first sample of the stretch of that length with the most energy in ``values[component, sample]``."""
+    energy = np.append(0, np.cumsum((values**2).sum(axis=0)))
+    return int(np.argmax(energy[samples:] - energy[:-samples])) if samples < len(energy) else 0

@@ -1,0 +1,82 @@
+"""Validate a scenario's input without solving, and estimate what a run will take."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from urbansim.pipeline.inputs import find_inputs
+from urbansim.pipeline.preparation import Prepared, prepare
+from urbansim.pipeline.progress import Progress
+from urbansim.pipeline.response_stage import plan_tasks
+from urbansim.scenario import Scenario
+from urbansim_solvers.hysteresis import Bilinear
+from urbansim_solvers.ranks import World
+from urbansim_solvers.shear_chain import Chains, solve
+
+# Fitted to benchmarks/million.py. Times are in storey-steps of the solver, to follow the machine's speed.
+_START_UP = 2.0e10
+_DIVIDED_PER_BUILDING = 1.5e5
+_SERIAL_PER_BUILDING = 6e4
+_FRAME_PER_STOREY = 2e4
+_BASE_MEMORY_BYTES = 6e8
+_MEMORY_PER_CHUNK_ROW, _MEMORY_PER_BUILDING = 1.5e4, 200
+_DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2500, 150
+_TYPICAL_STOREYS = 3
+
+
+def inspect(scenario: Scenario, progress: Progress) -> dict[str, Any]:
+    """The summary that a run would start from, with an ``estimate``."""
+    world = World()
+    with tempfile.TemporaryDirectory(prefix="urbansim-check-") as scratch:
+        prepared = prepare(find_inputs(scenario, world), Path(scratch, "inventory"), world, progress)
+        cost = (
+            plan_tasks(prepared.city, prepared.shaking.field, Path(scratch, "response"), world).cost
+            if prepared.city
+            else 0.0
+        )
+    return prepared.summary() | {"estimate": _estimate(prepared, cost)}
+
+
+def wall_time_s(estimate: dict[str, Any], ranks: int) -> float:
+    """What a run on that many ranks like this machine's cores should take."""
+    return float(
+        estimate["serial_s"] + estimate["solve_s"] / ranks + estimate["by_chunk_s"] / min(ranks, estimate["chunks"])
+    )
+
+
+def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
+    rows = [chunk.rows for chunk in prepared.city.inventory.chunks] if prepared.city else [0]
+    animation = prepared.scenario.output.animation
+    frame_storeys = _TYPICAL_STOREYS * animation.frames if animation else 0
+    step_s = _storey_step_s()
+    estimate = {
+        "storey_steps": cost,
+        "chunks": len(rows),
+        "solve_s": cost * step_s,
+        "by_chunk_s": sum(rows) * (_DIVIDED_PER_BUILDING + frame_storeys * _FRAME_PER_STOREY) * step_s,
+        "serial_s": (_START_UP + sum(rows) * _SERIAL_PER_BUILDING) * step_s,
+        "memory_per_rank_bytes": int(
+            _BASE_MEMORY_BYTES
+            + max(rows) * (_MEMORY_PER_CHUNK_ROW + 40 * frame_storeys)
+            + sum(rows) * _MEMORY_PER_BUILDING
+        ),
+        "disk_bytes": sum(rows) * (_DISK_PER_BUILDING + frame_storeys * _DISK_PER_FRAME_STOREY),
+    }
+    return estimate | {"one_rank_s": wall_time_s(estimate, 1)}
+
+
+def _storey_step_s() -> float:
+    """Time the bilinear kernel here and now."""
+    count, storeys, samples, substeps = 256, 3, 4000, 4
+    ones = np.ones((count, storeys))
+    chains = Chains.build(Bilinear(), ones, 2000 * ones, 0.01, 0.05, 0.05)
+    ground = np.sin(0.1 * np.arange(samples))
+    timings = []
+    for _ in range(4):
+        started = time.perf_counter()
+        solve(chains, ground, 0.01, substeps=substeps)
+        timings.append(time.perf_counter() - started)
+    return min(timings) / (count * storeys * samples * substeps)

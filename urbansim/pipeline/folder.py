@@ -1,0 +1,183 @@
+"""The run folder: who may write in it, what may be reused, and how finished results replace earlier ones."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from urbansim.errors import InputError, some
+from urbansim.formats import atomic
+from urbansim.formats.hdf5 import FORMAT_VERSION, check_version
+from urbansim.pipeline.inputs import Dependencies, Inputs
+from urbansim_solvers.ranks import World
+
+SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
+CSV, GEOPACKAGE, PARAVIEW = "buildings.csv", "results.gpkg", "paraview"
+# The summary comes last: while it is there, the results beside it are whole and belong together.
+RESULTS = (CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
+_STAGES, _STATE, _LOCK = "stages", "state.json", "lock"
+_SIMULATION = ("inventory", "response")
+# The ranks of a run that was just killed take a moment to go.
+_LOCK_PATIENCE_S = 2.0
+
+
+class RunFolder:
+    """Rank 0 calls the methods that change the folder; any rank may ask for a stage's path."""
+
+    def __init__(self, path: Path, inputs: Inputs) -> None:
+        self.path, self.inputs = path, inputs
+        self._keys = inputs.keys()
+        self._stages = path / _STAGES
+        self._lock: int | None = None
+        self._state: dict[str, Any] = {}
+        self._created = False
+
+    def stage(self, name: str) -> Path:
+        """Named by its dependencies, so work done for other input can never be mistaken for this run's."""
+        return self._stages / f"{name}-{self._keys[name]}"
+
+    @contextlib.contextmanager
+    def claimed(self, world: World, resume: bool, overwrite: bool) -> Iterator[bool]:
+        """Hold the folder for one run. Yields whether this very result is in it already."""
+        try:
+            yield world.on_root(lambda: self._claim(resume, overwrite))
+        except InputError:
+            # Input that never led to any work leaves nothing behind to block the corrected run.
+            if self._lock is not None and not self._state and not any((self.path / name).exists() for name in RESULTS):
+                shutil.rmtree(self.path if self._created else self._stages, ignore_errors=True)
+            raise
+        finally:
+            if self._lock is not None:
+                os.close(self._lock)
+
+    def _claim(self, resume: bool, overwrite: bool) -> bool:
+        taken = [name for name in (*RESULTS, _STAGES) if (self.path / name).exists()]
+        foreign = taken and not (
+            (self._stages / _LOCK).exists() or _is_summary(self.path / SUMMARY) or _is_empty(self._stages)
+        )
+        if foreign:
+            raise InputError(
+                f"this holds {some(taken)}, not from an urbansim run", "Choose another folder with -o.", self.path
+            )
+        for path in self.inputs.hashes:
+            if any(path.resolve().is_relative_to((self.path / name).resolve()) for name in (*RESULTS, _STAGES)):
+                raise InputError("the results would replace this input", "Choose another folder with -o.", path)
+        has_results = taken and taken != [_STAGES]
+        if has_results and not (resume or overwrite) and not self._stages.exists():
+            raise self._occupied()
+        self._take_lock()
+
+        state = atomic.read_json(self._stages / _STATE)
+        self._state = state if isinstance(state, dict) else {}
+        if self._state:
+            check_version(self._state.get("format_version"), self._stages / _STATE)
+        if (self._state or has_results) and not (resume or overwrite):
+            raise self._occupied()
+        if resume and not overwrite:
+            self._refuse_changes(bool(has_results))
+        if not resume:
+            for name in _SIMULATION:
+                shutil.rmtree(self.stage(name), ignore_errors=True)
+        shutil.rmtree(self.stage("output"), ignore_errors=True)
+        published = self._state.get("published", {})
+        return (
+            resume
+            and published.get("key") == self._keys["output"]
+            and all((self.path / name).exists() for name in published["files"])
+        )
+
+    def _occupied(self) -> InputError:
+        remedy = "Add --resume to continue it, --overwrite to replace it, or choose another folder."
+        return InputError("this already holds a run", remedy, self.path)
+
+    def _take_lock(self) -> None:
+        try:
+            created = not self.path.exists()
+            self._stages.mkdir(parents=True, exist_ok=True)
+            lock = os.open(self._stages / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(
+                f"cannot write here ({error.strerror})", "Choose another folder with -o.", self.path
+            ) from None
+        deadline = time.monotonic() + _LOCK_PATIENCE_S
+        while True:
+            try:
+                # The system drops the lock when its holder dies, so none is ever stale.
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    os.close(lock)
+                    remedy = "Wait for it, or give each run (each task of a job array) its own folder."
+                    raise InputError("another run is using this folder", remedy, self.path) from None
+                time.sleep(0.05)
+            except OSError as error:
+                self.inputs.warnings.append(
+                    f"The run folder could not be locked ({error.strerror}): start no second run in it."
+                )
+                break
+        self._lock, self._created = lock, created
+
+    def _refuse_changes(self, has_results: bool) -> None:
+        remedy = "Undo the change, use another folder, or add --overwrite to redo the stages that it affects."
+        if not self._state:
+            if has_results and not self.stage("response").exists():
+                raise InputError(
+                    "the record of what these results came from is gone", "Add --overwrite to replace them.", self.path
+                )
+            return
+        now = self.inputs.dependencies()
+        if changes := [
+            change for stage in _SIMULATION for change in _changes(self._state["dependencies"][stage], now[stage])
+        ]:
+            raise InputError(f"cannot resume: {some(changes)}", remedy, self.path)
+
+    def begin(self) -> None:
+        """Record the input, once it has proved usable."""
+        dependencies = {stage: value for stage, value in self.inputs.dependencies().items() if stage in _SIMULATION}
+        self._state = {"format_version": FORMAT_VERSION, "dependencies": dependencies}
+        atomic.write_json(self._stages / _STATE, self._state)
+
+    def publish(self) -> None:
+        """Move the output stage's files into place, and drop the checkpoints of other input."""
+        staged = self.stage("output")
+        files = [name for name in RESULTS if (staged / name).exists()]
+        (self.path / SUMMARY).unlink(missing_ok=True)
+        for name in RESULTS:
+            if (self.path / name).exists():
+                (self.path / name).replace(staged / f"earlier-{name}")
+            if name in files:
+                (staged / name).replace(self.path / name)
+        self._state["published"] = {"key": self._keys["output"], "files": files}
+        atomic.write_json(self._stages / _STATE, self._state)
+        for stage in self._stages.iterdir():
+            if stage.is_dir() and stage not in map(self.stage, _SIMULATION):
+                shutil.rmtree(stage, ignore_errors=True)
+
+
+def _is_summary(path: Path) -> bool:
+    summary = atomic.read_json(path)
+    return isinstance(summary, dict) and "urbansim_version" in summary
+
+
+def _is_empty(path: Path) -> bool:
+    return path.is_dir() and not any(path.iterdir())
+
+
+def _changes(before: Dependencies, now: Dependencies) -> list[str]:
+    changes = []
+    for name in now | before:
+        if before.get(name) == now.get(name):
+            continue
+        if name.startswith("file "):
+            changes.append(f"{name} {'is new' if name not in before else 'has changed' if name in now else 'is gone'}")
+        else:
+            changes.append(f"{name} was {before.get(name, 'not set')} and is now {now.get(name, 'not set')}")
+    return changes

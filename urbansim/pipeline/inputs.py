@@ -1,0 +1,114 @@
+"""The files a scenario names, their hashes, and what each stage's result depends on."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from urbansim.errors import InputError, some
+from urbansim.formats.footprints import gis
+from urbansim.formats.footprints.reading import footprint_files
+from urbansim.formats.patterns import expand
+from urbansim.scenario import Scenario
+from urbansim_solvers.ranks import World
+
+Dependencies = dict[str, Any]  # by scenario key or "file NAME"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    scenario: Scenario
+    records: list[Path]
+    footprints: list[Path]
+    storeys: Path | None
+    hashes: dict[Path, str]
+    warnings: list[str]
+
+    def name(self, path: Path) -> str:
+        """As seen from the scenario, so that a project can move as a whole."""
+        folder = self.scenario.folder
+        return str(path.relative_to(folder) if path.is_relative_to(folder) else path)
+
+    def dependencies(self) -> dict[str, Dependencies]:
+        """What each stage depends on, beyond the stages before it.
+
+        Keys left at their defaults are not listed, so that a release with a new key accepts old checkpoints.
+        """
+        settings = self.scenario.model_dump(mode="json", exclude_defaults=True)
+        parameters = self.scenario.parameters.model_dump(mode="json")
+        mix = parameters["inventory"].pop("era_mix")
+        motion = {key: value for key, value in settings["motion"].items() if key not in ("records", "far_station_m")}
+        buildings = {
+            key: value for key, value in settings.get("buildings", {}).items() if key not in ("file", "storeys")
+        }
+        files = {f"file {self.name(path)}": digest for path, digest in self.hashes.items()}
+        records = {f"file {self.name(path)}" for path in self.records}
+        return {
+            "inventory": {
+                **_flat({"buildings": buildings, "parameters": {"inventory": parameters["inventory"]}}),
+                **{name: digest for name, digest in files.items() if name not in records},
+                "the order of buildings.file": [self.name(path) for path in self.footprints],
+            },
+            "response": {
+                **_flat({"motion": motion, "analysis": settings.get("analysis", {})}),
+                **_flat({"parameters": {group: parameters[group] for group in ("wood", "code", "design")}}),
+                **{name: digest for name, digest in files.items() if name in records},
+                # Each era is solved apart, so its weight matters here only if it is zero.
+                "the eras in parameters.inventory.era_mix": [era for era, weight in mix.items() if weight],
+            },
+            "output": {"scenario": self.scenario.model_dump(mode="json")},
+        }
+
+    def keys(self) -> dict[str, str]:
+        """A short digest for each stage, of all that it and the stages before it depend on."""
+        digest, keys = hashlib.sha256(), {}
+        for stage, dependencies in self.dependencies().items():
+            digest.update(json.dumps(dependencies, sort_keys=True).encode())
+            keys[stage] = digest.hexdigest()[:16]
+        return keys
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
+    flat: Dependencies = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def find_inputs(scenario: Scenario, world: World) -> Inputs:
+    records, footprints, storeys, warnings = world.on_root(lambda: _find(scenario))
+    beside = [companion for path in footprints for companion in gis.companions(path).values()]
+    paths = [*records, *footprints, *beside, *([storeys] if storeys else [])]
+    with world.together():
+        own = {path: _sha256(path, world) for path in world.share(paths)}
+    hashes = {path: digest for part in world.allgather(own) for path, digest in part.items()}
+    return Inputs(scenario, records, footprints, storeys, {path: hashes[path] for path in paths}, warnings)
+
+
+def _find(scenario: Scenario) -> tuple[list[Path], list[Path], Path | None, list[str]]:
+    records = expand(scenario.motion.records, scenario.folder, scenario.path, "motion.records")
+    if not (buildings := scenario.buildings):
+        return records, [], None, []
+    footprints, unknown = footprint_files(expand(buildings.file, scenario.folder, scenario.path, "buildings.file"))
+    warnings = (
+        [f"Not read, being of no known footprint format: {some(path.name for path in unknown)}."] if unknown else []
+    )
+    storeys = scenario.folder / os.path.expanduser(buildings.storeys) if buildings.storeys else None
+    if storeys and not storeys.is_file():
+        remedy = f"Check the spelling; relative paths start from {scenario.folder.resolve()}."
+        raise InputError(f"there is no file '{buildings.storeys}'", remedy, scenario.path, "buildings.storeys")
+    return records, footprints, storeys, warnings
+
+
+def _sha256(path: Path, world: World) -> str:
+    digest = hashlib.sha256()
+    try:
+        with path.open("rb") as file:
+            while block := file.read(1 << 22):
+                world.poll()
+                digest.update(block)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", "Check the path and permissions.", path) from None
+    return digest.hexdigest()

@@ -1,0 +1,172 @@
+"""Write the results. Each rank writes the pieces of its chunks; then each whole file goes to one rank."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.feather
+import shapely
+
+from urbansim.buildings.cells import cell_outlines
+from urbansim.buildings.inventory import ERAS
+from urbansim.formats import csv_output, geopackage, hdf5
+from urbansim.pipeline import city_model
+from urbansim.pipeline.building_table import SCHEMA, building_results
+from urbansim.pipeline.folder import CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, RunFolder
+from urbansim.pipeline.preparation import City, Prepared
+from urbansim.pipeline.progress import Progress
+from urbansim.pipeline.response_stage import load_response
+from urbansim.pipeline.tally import Tally, damage_summary, grids, tally
+from urbansim_solvers.ranks import World
+
+# Past this many buildings a page-wide map cannot show outlines, and the report draws only cells.
+_MAX_OUTLINES_DRAWN = 30_000
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """Tables handed from the ranks that made them to the ranks that write the whole files."""
+
+    folder: Path
+    chunks: list[str]
+    poll: Callable[[], None]
+
+    def path(self, name: str, suffix: str) -> Path:
+        return self.folder / f"{name}.{suffix}"
+
+    def put(self, name: str, kind: str, table: pa.Table) -> None:
+        with self.path(name, kind).open("wb") as file:
+            pyarrow.feather.write_feather(table, file, compression="lz4")
+
+    def get(self, name: str, kind: str, columns: list[str] | None = None) -> pa.Table:
+        self.poll()
+        return pyarrow.feather.read_table(self.path(name, kind), columns, use_threads=False)
+
+    def each(self, kind: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        return (self.get(name, kind, columns) for name in self.chunks)
+
+    def grids(self) -> dict[str, pa.Table]:
+        return {path.stem: self.get(path.stem, "grid") for path in sorted(self.folder.glob("*.grid"))}
+
+
+def write_outputs(prepared: Prepared, folder: RunFolder, world: World, progress: Progress) -> dict[str, Any]:
+    """Fill the output stage's folder with all but ``summary.json``, and return the summary."""
+    city, staged = prepared.city, folder.stage("output")
+    pieces = _Pieces(staged / "pieces", [chunk.name for chunk in city.inventory.chunks] if city else [], world.poll)
+    with progress.stage("damage"):
+        with world.together():
+            pieces.folder.mkdir(parents=True, exist_ok=True)
+            animation = prepared.scenario.output.animation
+            times = city_model.frame_times(animation, prepared.shaking) if animation else []
+            own = _write_pieces(prepared, city, folder, pieces, times, world, progress) if city else {}
+        tallies = {name: each for part in world.gather(own) for name, each in part.items()}
+
+    with progress.stage("output"):
+        summary = world.on_root(
+            lambda: _summarise(prepared, [tallies[name] for name in pieces.chunks], pieces, staged, times)
+        )
+        writers = [
+            lambda: _write_hdf5(staged / HDF5, prepared, summary, pieces),
+            lambda: _write_report(staged / REPORT, prepared, summary, pieces),
+        ]
+        if city:
+            writers.append(
+                lambda: csv_output.join(staged / CSV, SCHEMA.names, [pieces.path(n, "csv") for n in pieces.chunks])
+            )
+        with world.together():
+            # The GeoPackage takes longer than the rest together, so it has rank 0 to itself.
+            if city and world.is_root:
+                _write_geopackage(staged / GEOPACKAGE, pieces)
+            for number, write in enumerate(writers):
+                if world.rank == (1 + number % (world.size - 1) if world.size > 1 else 0):
+                    write()
+    return summary
+
+
+def _write_pieces(
+    prepared: Prepared,
+    city: City,
+    folder: RunFolder,
+    pieces: _Pieces,
+    times: list[float],
+    world: World,
+    progress: Progress,
+) -> dict[str, Tally]:
+    output, models = prepared.scenario.output, folder.stage("output") / PARAVIEW
+    mine, tallies = world.share(city.inventory.chunks), {}
+    for done, chunk in enumerate(mine, 1):
+        world.poll()
+        table = chunk.load(geometry=True)
+        response = load_response(chunk, table, folder.stage("response"))
+        results = building_results(table, response, prepared.shaking.field, prepared.scenario)
+        rows = results.arrow()
+        csv_output.write_rows(pieces.path(chunk.name, "csv"), rows)
+        pieces.put(
+            chunk.name, "table", rows.append_column("geometry", pa.array(shapely.to_wkb(results.outlines), pa.binary()))
+        )
+        pieces.put(chunk.name, "eras", results.era_arrow())
+        tallies[chunk.name] = tally(results, output)
+        if tallies[chunk.name].statuses["rejected"] < chunk.rows:
+            if output.paraview or output.animation:
+                city_model.write_piece(models, chunk, results, city)
+            if output.animation:
+                city_model.write_sway(models, chunk, results, city, times, output.animation.exaggeration, world.poll)
+        progress.advance(done / len(mine))
+    return tallies
+
+
+def _summarise(
+    prepared: Prepared, tallies: list[Tally], pieces: _Pieces, staged: Path, times: list[float]
+) -> dict[str, Any]:
+    summary, output = prepared.summary(), prepared.scenario.output
+    if tallies:
+        summary["buildings"] |= damage_summary(tallies, output)
+        summary["warnings"][:0] = [
+            f"Buildings: {count:,} failed and are left out of all rates, {reason}."
+            for reason, count in summary["buildings"]["failures"].items()
+        ]
+        for name, layer in grids(tallies, output).items():
+            texts = {"mesh_code": pa.array(layer["mesh_code"], pa.string())} if "mesh_code" in layer else {}
+            pieces.put(name, "grid", pa.table({column: layer[column].to_numpy() for column in layer} | texts))
+        if drawn := sorted(path.stem for path in (staged / PARAVIEW / "buildings").glob("*.vtp")):
+            city_model.write_indexes(staged / PARAVIEW, drawn, times)
+    return summary
+
+
+def _write_geopackage(path: Path, pieces: _Pieces) -> None:
+    schema = SCHEMA.append(pa.field("geometry", pa.binary()))
+    geopackage.write_layer(path, "buildings", "MultiPolygon", schema, pieces.each("table"))
+    for name, grid in pieces.grids().items():
+        layer = grid.append_column("geometry", pa.array(shapely.to_wkb(cell_outlines(grid.to_pandas())), pa.binary()))
+        geopackage.write_layer(path, name, "Polygon", layer.schema, [layer])
+
+
+def _write_hdf5(path: Path, prepared: Prepared, summary: dict[str, Any], pieces: _Pieces) -> None:
+    inputs = prepared.inputs
+    documents = {
+        "scenario": prepared.scenario.model_dump(mode="json"),
+        "input_sha256": {inputs.name(file): digest for file, digest in inputs.hashes.items()},
+        "summary": summary,
+        "era_names": ERAS,
+    }
+    groups: dict[str, hdf5.Tables] = {name: [grid].copy for name, grid in pieces.grids().items()}
+    if pieces.chunks:
+        groups |= {"buildings": lambda: pieces.each("table", SCHEMA.names), "eras": lambda: pieces.each("eras")}
+    hdf5.write(path, documents, groups)
+
+
+def _write_report(path: Path, prepared: Prepared, summary: dict[str, Any], pieces: _Pieces) -> None:
+    # Imported here because matplotlib is slow to load, and only one rank needs it.
+    from urbansim.report.page import render
+
+    buildings: pd.DataFrame | None = None
+    if 0 < summary["buildings"]["read"] <= _MAX_OUTLINES_DRAWN:
+        buildings = pa.concat_tables(pieces.each("table", ["status", "damage_state", "geometry"])).to_pandas()
+    cells = pieces.grids().get("cells")
+    page = render(
+        summary, prepared.scenario, prepared.shaking.field.load, buildings, cells.to_pandas() if cells else None
+    )
+    path.write_text(page, "utf-8", "replace")

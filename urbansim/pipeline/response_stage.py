@@ -1,0 +1,124 @@
+"""Solve the buildings, in tasks of a few seconds that are each saved as a checkpoint.
+
+A checkpoint lists the rows it covers, so what is left can be cut afresh for any number of ranks.
+"""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from urbansim.buildings.inventory import ERAS, accepted
+from urbansim.buildings.models.families import FAMILY_KEY
+from urbansim.buildings.response import QUANTITIES
+from urbansim.errors import RunError
+from urbansim.formats import atomic
+from urbansim.motion.stations import NearestRecord
+from urbansim.pipeline.inventory_stage import Chunk
+from urbansim.pipeline.preparation import City
+from urbansim.pipeline.progress import Progress
+from urbansim_meshing.partition import balance, cut
+from urbansim_solvers.ranks import World
+
+# In storey-steps: a task is long enough to fill the SIMD lanes, and short enough to lose to a kill.
+_TASK_COST = (2e8, 4e9)
+_TASKS_PER_RANK = 16
+
+
+@dataclass(frozen=True)
+class Task:
+    chunk: int
+    span: slice  # of the chunk's unsolved rows, in solving order
+    cost: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: list[Task]
+    reused: int  # buildings that checkpoints already cover
+
+    @property
+    def cost(self) -> float:
+        return sum(task.cost for task in self.tasks)
+
+
+def plan_tasks(city: City, field: NearestRecord, folder: Path, world: World) -> Plan:
+    chunks = city.inventory.chunks
+    with world.together():
+        costs, reused = {}, 0
+        for number in world.share(range(len(chunks))):
+            world.poll()
+            table = chunks[number].load()
+            rows = _solving_order(table, field, _solved_rows(folder / chunks[number].name))
+            reused += int(accepted(table).sum()) - len(rows)
+            if len(rows):
+                # Saved, because checkpoints that other ranks add meanwhile must not move the spans.
+                atomic.write_arrays(_order_file(folder, chunks[number]), {"rows": rows})
+                # Whole numbers add up alike in any order; the 1 keeps an unsolvable building in a task.
+                costs[number] = np.ceil(city.analysis.cost(table.iloc[rows])) + 1
+    total, reused = np.sum(world.allgather((sum(cost.sum() for cost in costs.values()), reused)), axis=0)
+    target = float(np.clip(total / (_TASKS_PER_RANK * world.size), *_TASK_COST))
+    own = [Task(number, span, float(cost[span].sum())) for number, cost in costs.items() for span in cut(cost, target)]
+    tasks = sorted(
+        (task for part in world.allgather(own) for task in part), key=lambda task: (task.chunk, task.span.start)
+    )
+    return Plan(tasks, int(reused))
+
+
+def solve_tasks(plan: Plan, city: City, folder: Path, world: World, progress: Progress) -> None:
+    @functools.lru_cache(1)
+    def opened(number: int) -> tuple[pd.DataFrame, NDArray]:
+        chunk = city.inventory.chunks[number]
+        return chunk.load(), np.load(_order_file(folder, chunk))["rows"]
+
+    with world.together():
+        owner = balance([task.cost for task in plan.tasks], world.size)
+        mine = [task for task, rank in zip(plan.tasks, owner, strict=True) if rank == world.rank]
+        done = np.cumsum([task.cost for task in mine])
+        for task, cost in zip(mine, done, strict=True):
+            table, order = opened(task.chunk)
+            rows = order[task.span]
+            response = city.analysis.respond(table.iloc[rows], world.poll)
+            path = folder / city.inventory.chunks[task.chunk].name / f"rows-{rows[0]:07d}.npz"
+            atomic.write_arrays(path, {"rows": rows, **response})
+            progress.advance(cost / done[-1])
+
+
+def load_response(chunk: Chunk, table: pd.DataFrame, folder: Path) -> dict[str, NDArray]:
+    """Each quantity as ``[building, era]`` for a whole chunk."""
+    response = {name: np.full((chunk.rows, len(ERAS)), np.nan) for name in QUANTITIES}
+    missing = accepted(table).copy()
+    for checkpoint in _checkpoints(folder / chunk.name):
+        missing[checkpoint["rows"]] = False
+        for name in QUANTITIES:
+            response[name][checkpoint["rows"]] = checkpoint[name]
+    if missing.any():
+        raise RunError(
+            f"{folder / chunk.name}: checkpoints are missing. All ranks must share this folder; "
+            "if they do, run again with --resume."
+        )
+    return response
+
+
+def _order_file(folder: Path, chunk: Chunk) -> Path:
+    return folder / chunk.name / "unsolved.npz"
+
+
+def _checkpoints(folder: Path) -> list[dict[str, NDArray]]:
+    """The intact ones. The rows of a damaged one count as unsolved."""
+    found = (atomic.read_arrays(path) for path in sorted(folder.glob("rows-*.npz")))
+    return [arrays for arrays in found if arrays and arrays.keys() >= {"rows", *QUANTITIES}]
+
+
+def _solved_rows(folder: Path) -> NDArray:
+    return np.concatenate([np.empty(0, int), *(checkpoint["rows"] for checkpoint in _checkpoints(folder))])
+
+
+def _solving_order(table: pd.DataFrame, field: NearestRecord, solved: NDArray) -> NDArray:
+    """Like buildings side by side, so that a task reads few records and fills its lanes."""
+    left = table[accepted(table) & ~np.isin(table.index, solved)]
+    station = field.nearest(left["longitude"].to_numpy(), left["latitude"].to_numpy())
+    return left.assign(station=station).sort_values(["station", *FAMILY_KEY, "year"], kind="stable").index.to_numpy()

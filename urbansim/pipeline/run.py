@@ -1,0 +1,90 @@
+"""Run a scenario into a folder."""
+
+import contextlib
+import errno
+import resource
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from urbansim.errors import InputError, RunError
+from urbansim.formats import atomic
+from urbansim.pipeline.folder import SUMMARY, RunFolder
+from urbansim.pipeline.inputs import find_inputs
+from urbansim.pipeline.output_stage import write_outputs
+from urbansim.pipeline.preparation import prepare
+from urbansim.pipeline.progress import Progress
+from urbansim.pipeline.response_stage import plan_tasks, solve_tasks
+from urbansim.scenario import Scenario
+from urbansim_solvers.ranks import World
+
+_NEARLY_FULL_BYTES = 1 << 20
+
+
+def execute(
+    scenario: Scenario, path: Path, world: World, progress: Progress, *, resume: bool = False, overwrite: bool = False
+) -> dict[str, Any]:
+    """Do the whole run and return its summary."""
+    started = time.perf_counter()
+    with progress.stage("inputs"):
+        inputs = find_inputs(scenario, world)
+    folder = RunFolder(path, inputs)
+    with _write_failures_explained(path), folder.claimed(world, resume, overwrite) as finished:
+        if finished and (summary := world.on_root(lambda: atomic.read_json(path / SUMMARY))):
+            progress.say("The results are up to date.")
+            return summary
+        prepared = prepare(inputs, folder.stage("inventory"), world, progress)
+        world.on_root(folder.begin)
+        reused, cost = 0, 0.0
+        if city := prepared.city:
+            with progress.stage("models"):
+                plan = plan_tasks(city, prepared.shaking.field, folder.stage("response"), world)
+            reused, cost = plan.reused, plan.cost
+            if reused:
+                progress.say(f"{reused:,} buildings are solved already.")
+            with progress.stage("solve"):
+                solve_tasks(plan, city, folder.stage("response"), world, progress)
+        summary = write_outputs(prepared, folder, world, progress)
+
+        memory, sent = zip(*world.allgather((peak_memory_bytes(), world.bytes_sent)), strict=True)
+        summary["run"] = {
+            "ranks": world.size,
+            "wall_s": round(time.perf_counter() - started, 3),
+            "stage_s": {name: round(seconds, 3) for name, seconds in progress.seconds.items()},
+            "buildings_reused": reused,
+            "storey_steps": cost,
+            "peak_memory_bytes": max(memory),
+            "bytes_sent": sum(sent),
+        }
+
+        def publish() -> dict[str, Any]:
+            atomic.write_json(folder.stage("output") / SUMMARY, summary)
+            folder.publish()
+            return summary
+
+        return world.on_root(publish)
+
+
+def peak_memory_bytes() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+@contextlib.contextmanager
+def _write_failures_explained(path: Path) -> Iterator[None]:
+    """Each library has its own exception for a full disk, or none that names it."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "disk is full" in str(error)
+        full = full or (path.exists() and shutil.disk_usage(path).free < _NEARLY_FULL_BYTES)
+        if not (full or isinstance(error, OSError)):
+            raise
+        cause = "the disk or its quota is full" if full else f"a file could not be written or read back ({error})"
+        raise RunError(
+            f"{path}: {cause}. Finished work is saved: make room or mend the fault, then add --resume."
+        ) from error

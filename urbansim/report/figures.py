@@ -1,0 +1,143 @@
+"""The report's pictures. Names from the user's files stay in the HTML, where the browser has fonts for them."""
+
+import base64
+import io
+from collections.abc import Sequence
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from urbansim import geography
+from urbansim.motion.record import Record
+from urbansim.motion.spectra import pseudo_acceleration
+
+# Darker is worse, so that the order survives colour blindness and grey printing.
+STATE_COLOURS = {
+    "none": "#b9d3e3",
+    "slight": "#f7d95c",
+    "moderate": "#f59a3c",
+    "extensive": "#dd4a2c",
+    "complete": "#93124a",
+    "collapse": "#1d1030",
+}
+NO_RESULT_COLOUR = "#8a8a8a"
+RECORD_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555")
+_PERIODS_S = np.geomspace(0.05, 10, 70)
+_WIDTH_IN = 9.6
+
+
+def _data_uri(figure: Figure) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def _map(cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> tuple[Figure, Axes]:
+    """Empty axes over the city, true to scale, with a scale bar and the numbered stations that fall inside."""
+    west, east, south, north = (cells["west"].min(), cells["east"].max(), cells["south"].min(), cells["north"].max())
+    per_east, per_north = (float(metres) for metres in geography.metres_per_degree(np.array((south + north) / 2)))
+    shape = (north - south) * per_north / ((east - west) * per_east)
+    figure = Figure((_WIDTH_IN, _WIDTH_IN * float(np.clip(shape, 0.3, 0.85))))
+    axes = figure.add_subplot(xlim=(west, east), ylim=(south, north), aspect=per_north / per_east)
+    for axis, sides in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
+        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_formatter(
+            FuncFormatter(lambda value, _, sides=sides: f"{round(abs(value), 5):.8g}°{sides[int(value < 0)]}")
+        )
+    axes.tick_params(labelsize=8)
+
+    quarter = (east - west) * per_east / 4
+    bar = max(
+        step * 10 ** np.floor(np.log10(quarter))
+        for step in (1, 2, 5)
+        if step * 10 ** np.floor(np.log10(quarter)) <= quarter
+    )
+    axes.plot(
+        [0, bar / (4 * quarter)],
+        [1.015, 1.015],
+        color="black",
+        linewidth=3,
+        solid_capstyle="butt",
+        transform=axes.transAxes,
+        clip_on=False,
+    )
+    axes.text(
+        bar / (4 * quarter) + 0.01,
+        1.015,
+        f"{bar / 1000:g} km" if bar >= 1000 else f"{bar:g} m",
+        va="center",
+        fontsize=8,
+        transform=axes.transAxes,
+    )
+    for number, (longitude, latitude) in enumerate(stations, 1):
+        if west <= longitude <= east and south <= latitude <= north:
+            axes.text(
+                longitude,
+                latitude,
+                str(number),
+                ha="center",
+                va="center",
+                fontsize=9,
+                bbox={"boxstyle": "circle", "facecolor": "white"},
+            )
+    return figure, axes
+
+
+def building_map(buildings: pd.DataFrame, cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> str:
+    figure, axes = _map(cells, stations)
+    outlines = shapely.orient_polygons(shapely.from_wkb(buildings["geometry"].to_numpy(object, na_value=None)))
+    polygons, owner = shapely.get_parts(outlines, return_index=True)
+    rings, polygon = shapely.get_rings(polygons, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    state = buildings["damage_state"].to_numpy(object)[owner[polygon[ring]]]
+    codes = np.where(np.diff(ring, prepend=-1) != 0, Path.MOVETO, Path.LINETO)
+    for name, colour in ({"": NO_RESULT_COLOUR} | STATE_COLOURS).items():
+        if (chosen := state == name).any():
+            # The hairline edge keeps a house visible when it is smaller than a pixel.
+            axes.add_collection(
+                PathCollection(
+                    [Path(points[chosen], codes[chosen])], facecolors=colour, edgecolors=colour, linewidths=0.2
+                ),
+                autolim=False,
+            )
+    return _data_uri(figure)
+
+
+def cell_map(cells: pd.DataFrame, column: str, label: str, stations: Sequence[tuple[float, float]]) -> str:
+    figure, axes = _map(cells, stations)
+    corners = cells[["west", "south", "east", "south", "east", "north", "west", "north"]].to_numpy().reshape(-1, 4, 2)
+    squares = PolyCollection(
+        corners,
+        array=cells[column].to_numpy(),
+        cmap=matplotlib.colormaps["YlOrRd"],
+        clim=(0, 1),
+        edgecolors="face",
+        linewidths=0.2,
+    )
+    axes.add_collection(squares, autolim=False)
+    figure.colorbar(squares, cax=axes.inset_axes((1.02, 0, 0.025, 1)), format=PercentFormatter(1), label=label)
+    return _data_uri(figure)
+
+
+def spectra(records: Sequence[Record]) -> str:
+    """North solid and east dashed, in the order of RECORD_COLOURS."""
+    figure = Figure((_WIDTH_IN, 3.6), layout="constrained")
+    acceleration, velocity = figure.subplots(1, 2)
+    for record, colour in zip(records, RECORD_COLOURS, strict=False):
+        for component, style in zip(record.acceleration_m_s2[:2], ("-", "--"), strict=True):
+            if component.any():
+                spectrum = 100 * pseudo_acceleration(component, record.dt_s, _PERIODS_S)
+                acceleration.plot(_PERIODS_S, spectrum, style, color=colour, linewidth=1.2)
+                velocity.plot(_PERIODS_S, spectrum * _PERIODS_S / (2 * np.pi), style, color=colour, linewidth=1.2)
+    for axes, label in ((acceleration, "Pseudo-acceleration (gal)"), (velocity, "Pseudo-velocity (cm/s)")):
+        axes.set(xscale="log", xlabel="Period (s)", ylabel=label, xlim=_PERIODS_S[[0, -1]], ylim=(0, None))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.grid(which="both", color="#e4e4e4")
+    return _data_uri(figure)

@@ -1,0 +1,89 @@
+"""Fill the report's template."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from urbansim.buildings.cells import drift_label, rate_column
+from urbansim.motion.record import Record
+from urbansim.report import figures
+from urbansim.scenario import Scenario
+
+_STRUCTURES = {
+    "wood": ("Wood", "木造"),
+    "rc": ("Reinforced concrete", "RC造"),
+    "src": ("Steel and concrete", "SRC造"),
+    "steel": ("Steel", "鉄骨造"),
+    "light_steel": ("Light steel", "軽量鉄骨造"),
+    "masonry": ("Masonry", "組積造"),
+}
+
+
+def render(
+    summary: dict[str, Any],
+    scenario: Scenario,
+    load_record: Callable[[int], Record],
+    buildings: pd.DataFrame | None,
+    cells: pd.DataFrame | None,
+) -> str:
+    stations = summary["motion"]["stations"]
+    most_used = sorted(
+        range(len(stations)), key=lambda n: (-stations[n].get("buildings", 0), -stations[n]["pga_cm_s2"])
+    )
+    plotted = sorted(most_used[: len(figures.RECORD_COLOURS)])
+    positions = np.array([[station["longitude_deg"], station["latitude_deg"]] for station in stations], float).tolist()
+    target = scenario.output.target_drifts[0]
+    pictures = {"spectra": figures.spectra([load_record(index) for index in plotted])}
+    if cells is not None:
+        label = f"Buildings with a median drift of {drift_label(target)} or more"
+        pictures["cells"] = figures.cell_map(cells, rate_column(target), label, positions)
+        if buildings is not None:
+            pictures["buildings"] = figures.building_map(buildings, cells, positions)
+
+    years = scenario.parameters.inventory.era_first_year
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("urbansim.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters |= {"number": lambda value: f"{value:,.0f}", "share": _share, "setting": _setting}
+    return environment.get_template("report.html").render(
+        summary=summary,
+        scenario=scenario,
+        pictures=pictures,
+        target=drift_label(target),
+        state_colours=figures.STATE_COLOURS,
+        no_result_colour=figures.NO_RESULT_COLOUR,
+        record_colours=dict(zip(plotted, figures.RECORD_COLOURS, strict=False)),
+        structures=_STRUCTURES,
+        eras={
+            "pre1959": f"before {years['1959']}",
+            "1959": f"{years['1959']}–{years['1981'] - 1}",
+            "pre1981": f"before {years['1981']}",
+            "1981": f"{years['1981']}–{years['2000'] - 1}",
+            "2000": f"from {years['2000']}",
+            "mixed": "year unknown",
+        },
+    )
+
+
+def _share(part: float, whole: float) -> str:
+    percent = 100 * part / whole if whole else 0
+    return (
+        f"{percent:.0f} %" if percent >= 9.95 or percent == 0 else f"{percent:.1f} %" if percent >= 0.05 else "<0.1 %"
+    )
+
+
+def _setting(value: Any, outermost: bool = True) -> str:
+    """A parameter's value, shortened for reading."""
+    if isinstance(value, dict):
+        entries = [f"{key} = {_setting(each, False)}" for key, each in value.items()]
+        nested = any(isinstance(each, dict) for each in value.values())
+        return ("\n" if nested else ", ").join(entries) if outermost else "{" + ", ".join(entries) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(_setting(each, False) for each in value) + "]"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,108 @@
+"""Read a scenario file, and turn whatever is wrong with it into one clear message."""
+
+import json
+import re
+import tomllib
+import typing
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from urbansim import text
+from urbansim.errors import InputError, suggestion
+from urbansim.scenario.schema import Scenario
+
+
+def load_scenario(path: str | PathLike[str], settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and validate a scenario. ``settings`` replace its keys: ``{"motion.scale": 1.5}``."""
+    path = Path(path)
+    source = text.read_text(path)
+    try:
+        document = tomllib.loads(source)
+    except tomllib.TOMLDecodeError as error:
+        remedy = "Put text in straight quotes, and write Windows paths with / or in 'single quotes'."
+        raise InputError(f"not valid TOML: {error}", remedy, path) from None
+    for key, value in (settings or {}).items():
+        *tables, last = key.split(".")
+        table = document
+        for name in tables:
+            if not isinstance(table.get(name), dict):
+                table[name] = {}
+            table = table[name]
+        # Through text, so that a setting means the same here as when it is handed to other ranks.
+        table[last] = parse_setting(format_setting(key, value))[1]
+    try:
+        scenario = Scenario.model_validate(document)
+    except ValidationError as error:
+        # A misspelt key also makes the right one look missing; the misspelling is the cause.
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        raise _explained(first, source, path) from None
+    scenario._path = path
+    return scenario
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """``motion.scale=1.5`` as a key and a value. What is not a TOML value is taken as text."""
+    key, equals, value = setting.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f"cannot read --set '{setting}'", "Write it as --set motion.scale=1.5")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value
+
+
+def format_setting(key: str, value: Any) -> str:
+    """The inverse of ``parse_setting``."""
+    return f"{key}={_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(str(key))} = {_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(
+        value, ensure_ascii=False, default=lambda other: other.tolist() if hasattr(other, "tolist") else str(other)
+    )
+
+
+def _explained(error: Any, source: str, path: Path) -> InputError:
+    # Locations also hold pydantic's labels for the arms of unions, which are not keys.
+    keys = [key for key in error["loc"] if isinstance(key, str) and not re.search(r"\[|^Column$|^Animation$", key)]
+    line = _line_of(keys, source)
+    place = ".".join(keys) if line is None else f"line {line} ({'.'.join(keys)})"
+    if error["type"] == "extra_forbidden":
+        return InputError("unknown key", suggestion(keys[-1], _keys_of(Scenario, keys[:-1])), path, place)
+    if error["type"] == "missing":
+        example = ' For example: [motion] records = ["records/MYG004*"]' if keys[0] == "motion" else ""
+        return InputError("this is required but missing", f"Add it; see docs/scenario.md.{example}", path, place)
+    problem = error["msg"].removeprefix("Value error, ").replace("Input should", f"{error['input']!r} should")
+    return InputError(problem, "Correct the value; see docs/scenario.md.", path, place)
+
+
+def _line_of(keys: list[str], source: str) -> int | None:
+    """The line that sets the last of ``keys``, found by meeting each key in turn."""
+    position = 0
+    for key in keys:
+        if not (
+            found := re.compile(rf"^[^#\n]*?(?<![\w/]){re.escape(key)}\"?\s*[=.\]]", re.MULTILINE).search(
+                source, position
+            )
+        ):
+            return None
+        position = found.start()
+    return source.count("\n", 0, position) + 1 if keys else None
+
+
+def _keys_of(annotation: Any, keys: list[str]) -> list[str]:
+    """The keys allowed in the table that ``keys`` lead to."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return _keys_of(fields[keys[0]].annotation, keys[1:]) if keys else list(fields)
+    if typing.get_origin(annotation) is dict:
+        return _keys_of(typing.get_args(annotation)[1], keys[1:])
+    return [key for argument in typing.get_args(annotation) for key in _keys_of(argument, keys)]

@@ -1,0 +1,169 @@
+"""Every key of a scenario. ``docs/scenario.md`` describes them, and a test keeps the two in step."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pyproj
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+
+from urbansim import text, units
+from urbansim.buildings.parameters import NonNegative, Parameters, Positive, Section, Structure
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_column(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+def _acceleration_unit(unit: str) -> str:
+    if units.factor(unit, units.ACCELERATION) is None:
+        raise ValueError(f"'{unit}' is not one of {', '.join(units.ACCELERATION)}")
+    return unit
+
+
+def _encoding(label: str) -> str:
+    if name := text.codec_name(label):
+        return name
+    raise ValueError(f"'{label}' is not an encoding such as utf-8, cp932 or euc-jp")
+
+
+def _crs(value: Any) -> str:
+    try:
+        return str(pyproj.CRS.from_user_input(value).srs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"'{value}' is not a coordinate reference system such as 'EPSG:6677'") from None
+
+
+Patterns = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list), Field(min_length=1)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
+
+
+class StationFacts(Section):
+    """What a record's files do not say of their station."""
+
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
+    depth_m: NonNegative | None = None
+    azimuth_deg: float | None = None
+
+    @model_validator(mode="after")
+    def _check_position(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("give both latitude_deg and longitude_deg")
+        return self
+
+
+class Motion(Section):
+    records: Patterns
+    units: Annotated[str, AfterValidator(_acceleration_unit)] | None = None
+    dt_s: Positive | None = None
+    encoding: Encoding | None = None
+    scale: Positive = 1.0
+    window_s: tuple[NonNegative, Positive] | None = None
+    stations: dict[str, StationFacts] = Field(default_factory=dict)
+    far_station_m: Positive = 20_000.0
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.window_s and self.window_s[0] >= self.window_s[1]:
+            raise ValueError("window_s must start before it ends")
+        return self
+
+
+class Column(Section):
+    name: str
+    unit: str | None = None
+
+
+# false turns off a column that would otherwise be recognised by its name.
+Mapped = Annotated[Column | Literal[False] | None, BeforeValidator(_as_column)]
+COLUMN_UNITS = {"height": units.LENGTH, "footprint_area": units.AREA, "floor_area": units.AREA}
+
+
+class Columns(Section):
+    id: Mapped = None
+    structure: Mapped = None
+    kind: Mapped = None
+    storeys: Mapped = None
+    height: Mapped = None
+    year: Mapped = None
+    footprint_area: Mapped = None
+    floor_area: Mapped = None
+    geometry: Mapped = None
+    x: Mapped = None
+    y: Mapped = None
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        for field, column in self:
+            known = COLUMN_UNITS.get(field, {})
+            if column and column.unit is not None and units.factor(column.unit, known) is None:
+                raise ValueError(
+                    f"the unit of {field} must be one of {', '.join(known)}" if known else f"{field} takes no unit"
+                )
+        return self
+
+
+class Buildings(Section):
+    file: Patterns
+    storeys: str | None = None
+    layer: str | None = None
+    crs: Annotated[str, BeforeValidator(_crs)] | None = None
+    axis_order: Literal["east_north", "north_east"] | None = None
+    encoding: Encoding | None = None
+    columns: Columns = Columns()
+    structure_words: dict[str, Structure | Literal["non_wood", "unknown"]] = Field(default_factory=dict)
+    chunk_size: Annotated[int, Field(ge=1, le=1_000_000)] = 10_000
+
+
+class Analysis(Section):
+    uncertainty: Literal["point_estimate", "mean", "monte_carlo"] = "point_estimate"
+    samples: Annotated[int, Field(ge=2, le=100_000)] = 200
+    seed: Annotated[int, Field(ge=0)] = 0
+    step_refinement: Annotated[int, Field(ge=1, le=64)] = 1
+
+
+class Animation(Section):
+    frames: Annotated[int, Field(ge=2, le=2000)] = 100
+    interval_s: Positive = 0.05
+    start_s: NonNegative | None = None
+    exaggeration: Positive = 10.0
+
+
+def _switch(value: Any) -> Any:
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
+class Output(Section):
+    target_drifts: Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Field(min_length=1)] = (
+        1 / 50,
+        1 / 30,
+        1 / 20,
+    )
+    cell_deg: tuple[Annotated[float, Field(ge=1e-5, le=1)], Annotated[float, Field(ge=1e-5, le=1)]] = (0.001, 0.00125)
+    mesh_level: Annotated[int, Field(ge=1, le=6)] = 5
+    paraview: bool = True
+    animation: Annotated[Animation | None, BeforeValidator(_switch)] = None
+
+
+class Scenario(Section):
+    """A validated scenario. Its paths are relative to ``folder``."""
+
+    title: str = ""
+    motion: Motion
+    buildings: Buildings | None = None
+    analysis: Analysis = Analysis()
+    output: Output = Output()
+    parameters: Parameters = Field(default_factory=Parameters.default)
+    _path: Path = PrivateAttr(Path("scenario.toml"))
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def folder(self) -> Path:
+        return self._path.parent

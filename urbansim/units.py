@@ -1,0 +1,20 @@
+"""Units that input may be written in, as factors to SI."""
+
+import re
+import unicodedata
+
+GRAVITY = 9.80665
+
+ACCELERATION = {"m/s2": 1.0, "gal": 0.01, "cm/s2": 0.01, "mm/s2": 1e-3, "nm/s2": 1e-9, "g": GRAVITY}
+LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+AREA = {"m2": 1.0, "ft2": 0.3048**2, "tsubo": 400 / 121}
+TIME = {"s": 1.0, "ms": 0.001}
+
+_SYNONYMS = {"sqft": "ft2", "sqm": "m2", "feet": "ft", "坪": "tsubo", "sec": "s", "秒": "s", "平米": "m2"}
+
+
+def factor(unit: str, known: dict[str, float]) -> float | None:
+    """The SI factor of ``unit`` however it is spelt (cm/s², cm/s/s, CM_S2), or None."""
+    text = re.sub(r"[\s^*]", "", unicodedata.normalize("NFKC", unit).lower()).replace("_", "/")
+    text = re.sub(r"/s(ec)?(/s(ec)?|2)$", "/s2", text)
+    return known.get(_SYNONYMS.get(text, text))
