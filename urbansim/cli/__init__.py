@@ -6,6 +6,7 @@ import typer
 
 from urbansim.cli.check import check
 from urbansim.cli.example import example
+from urbansim.cli.job import job
 from urbansim.cli.run import run
 from urbansim.version import __version__
 
@@ -16,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (example, check, run):
+for command in (example, check, run, job):
     app.command()(command)
 
 

@@ -46,10 +46,12 @@ def _degrade(w: NDArray, at: int, side: int, shape: NDArray, old_peak: Lanes, ne
     old, new = maximum(old_peak, 1.0), maximum(new_peak, 1.0)
     peak_force = minimum(1.0 + (new - 1.0) * shape[0], shape[2] + (new - shape[1]) * load(w, at + HARDENING))
     moved = new > old
-    # (old/new)^exponent by its Padé form, third order in one step's growth: SIMD units have no power.
-    growth = (new - old) * shape[3]
+    # SIMD units have no power function. One step's factor (old/new)^exponent is close to 1, so a series
+    # for the logarithm and a Padé form for the exponential give it to 1e-4 even if the peak doubles.
+    u = (new - old) / (new + old)
+    y = u * (1.0 + u * u * (1 / 3 + u * u * (1 / 5 + u * u * (1 / 7)))) * shape[3]
     unloading = load(w, at + UNLOAD_HIGH + side)
-    degraded = unloading - unloading * (growth + growth) / (new + old + growth)
+    degraded = unloading - unloading * (y + y) / (1.0 + y + y * y * (1 / 3))
     # Unloading softer than the secant would create energy.
     store(w, at + UNLOAD_HIGH + side, where(moved, maximum(degraded, peak_force / new), unloading))
     store(w, at + PEAK_FORCE_HIGH + side, where(moved, peak_force, load(w, at + PEAK_FORCE_HIGH + side)))

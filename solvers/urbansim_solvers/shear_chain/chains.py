@@ -29,7 +29,7 @@ def natural_frequencies(mass: NDArray, stiffness: NDArray) -> NDArray[np.float64
 
 @dataclass(frozen=True)
 class Chains:
-    """Arrays are ``[chain, storey]``, lowest storey first, in any consistent units, unless noted."""
+    """Arrays are ``[chain, storey]``, lowest storey first, unless noted. Time is in seconds."""
 
     rule: Rule
     mass: NDArray

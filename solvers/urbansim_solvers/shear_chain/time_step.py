@@ -5,12 +5,14 @@ from numpy.typing import NDArray
 
 from urbansim_solvers.shear_chain.chains import Chains
 
-# Central differences are stable up to omega dt = 2; yielding and reloading need a margin.
+# Limits on omega dt. Central differences are stable up to 2; yielding and reloading need a margin.
 HIGHEST_MODE_LIMIT = 1.0
-SECOND_MODE_LIMIT = 0.3
+SECOND_MODE_LIMIT = 0.25
 # The period is short by (omega dt)²/24, which must stay small beside the resonance's width.
 PERIOD_ERROR_PER_DAMPING = 0.01
 DAMPING_RANGE = (0.002, 0.05)
+# Higher modes of tall buildings answer to shaking up to about 10 Hz, whatever their first two periods.
+LONGEST_STEP_S = 0.005
 
 
 def substeps_needed(chains: Chains, dt: NDArray | float) -> NDArray[np.int64]:
@@ -21,6 +23,6 @@ def substeps_needed(chains: Chains, dt: NDArray | float) -> NDArray[np.int64]:
     first, second, highest = (chains.omega * np.sqrt(chains.rule.max_tangent)).T
     first_mode_limit = np.sqrt(24 * PERIOD_ERROR_PER_DAMPING * np.clip(chains.damping, *DAMPING_RANGE))
     rate = np.maximum.reduce([first / first_mode_limit, second / SECOND_MODE_LIMIT, highest / HIGHEST_MODE_LIMIT])
-    needed = np.clip(np.ceil(rate * dt), 1, 2.0**40)
+    needed = np.clip(np.ceil(np.maximum(rate, 1 / LONGEST_STEP_S) * dt - 1e-6), 1, 2.0**40)
     power = 2 ** np.ceil(np.log2(needed))
     return np.where(needed <= 0.75 * power, 0.75 * power, power).astype(np.int64)

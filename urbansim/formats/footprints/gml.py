@@ -68,6 +68,8 @@ def _features(
     except pyproj.exceptions.CRSError:
         raise InputError(f"srsName '{system}' is not known", "Set crs under [buildings].", path) from None
     cells = pd.DataFrame(list(attributes), columns=_ATTRIBUTES, dtype=object)
+    mapped = {column.name for _, column in options.columns if column}
+    cells = cells[[name for name in _ATTRIBUTES if name in mapped or cells[name].notna().any()]]
     # GML follows the axis order of the CRS's own definition.
     north_first = crs.axis_info[0].direction == "north"
     return Features(

@@ -56,7 +56,7 @@ def read(path: Path, kind: str, motion: Motion) -> list[Channel]:
     if damage:
         raise InputError(f"damaged miniSEED ({damage[0]})", "Export the file again.", path)
     for trace in stream:
-        if len(pieces := stream.select(id=trace.id)) > 1:
+        if len(pieces := [other for other in stream if other.id == trace.id]) > 1:
             problem = f"a gap or overlap at {pieces[0].stats.endtime}"
             raise InputError(problem, "Cut the record to one unbroken stretch.", path, f"channel {trace.id}")
     return [_channel(trace, path, motion) for trace in stream]

@@ -1,0 +1,22 @@
+#!/bin/bash
+# One scenario on one node. With urbansim on PATH:
+#   sbatch one_node.sh scenario.toml results
+# `urbansim check` estimates time and memory; `urbansim job` writes this script with them filled in.
+#SBATCH --job-name=urbansim
+#SBATCH --nodes=1
+#SBATCH --ntasks=2
+#SBATCH --time=01:00:00
+#SBATCH --mem-per-cpu=2G
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -u
+
+# pmi2 suits MPICH and Intel MPI; Open MPI needs pmix. --wait ends the job if a rank is killed outright.
+srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=0 --wait=10 \
+    urbansim run "${1:?give the scenario}" --output="${2:?give the result folder}" --resume
+status=$?
+
+# 75: stopped by the warning signal, with finished work saved.
+if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < 20)); then scontrol requeue "$SLURM_JOB_ID"; fi
+exit "$status"

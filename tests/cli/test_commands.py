@@ -1,0 +1,75 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+
+import urbansim
+from tests import support
+
+
+@pytest.mark.parametrize("command", [[], ["run"], ["check"], ["job"], ["example"]])
+def test_help_loads_nothing_heavy(command):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "urbansim", *command, "--help"], capture_output=True, text=True
+    )
+    loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    assert "Usage: urbansim" in done.stdout
+    assert "typer" in loaded
+    assert not loaded & {"mpi4py", "numba", "numpy", "pandas", "pydantic"}
+
+
+def test_examples_are_listed_written_and_never_overwrite(tmp_path):
+    assert "town" in support.cli("example").stdout
+    assert support.cli("example", "town", tmp_path).returncode == 0
+    assert "generated" in urbansim.write_example("town", tmp_path).read_text("utf-8")
+    (tmp_path / "scenario.toml").write_text("edited")
+    assert support.cli("example", "town", tmp_path).returncode == 2
+    assert (tmp_path / "scenario.toml").read_text() == "edited"
+    assert "Did you mean 'town'" in support.cli("example", "twon", tmp_path).stderr
+
+
+def test_check_says_what_it_found(hamlet):
+    done = support.cli("check", hamlet)
+    assert done.returncode == 0
+    for words in ("12 read = 11 analysed + 1 rejected", "height = height_m", "Estimate:", "line 13"):
+        assert words in done.stdout
+
+
+def test_a_batch_run_logs_plain_lines_and_prints_one_json_document(hamlet):
+    environment = os.environ | {"LC_ALL": "C", "PYTHONIOENCODING": "ascii"}
+    done = support.cli("run", hamlet, "-o", hamlet.parent / "結果", "--json", "--set", "title=墨田", env=environment)
+    assert json.loads(done.stdout) == urbansim.open_results(hamlet.parent / "結果").summary
+    assert "solve: done" in done.stderr
+    assert "report.html" in done.stderr
+    assert "\x1b" not in done.stderr
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_terminal_gets_a_progress_bar(hamlet, ranks):
+    controller, terminal = pty.openpty()
+    command = [*support.COMMAND, "run", hamlet, "-o", hamlet.parent / "out", f"--ranks={ranks}"]
+    shown = b""
+    with subprocess.Popen(
+        command, stdout=terminal, stderr=terminal, env=os.environ | {"TERM": "xterm", "PYTHONUTF8": "1"}
+    ) as process:
+        os.close(terminal)
+        try:
+            while block := os.read(controller, 4096):
+                shown += block
+        except OSError:
+            pass
+    os.close(controller)
+    assert process.returncode == 0
+    assert "━" in shown.decode()
+    assert "Report:" in shown.decode()
+
+
+@pytest.mark.parametrize("command", [["check"], ["job"], ["run", "-o", "out"]])
+def test_bad_input_ends_with_status_2_and_no_traceback(tmp_path, command):
+    done = support.cli(*command, "absent.toml", "--json", cwd=tmp_path)
+    assert done.returncode == 2
+    assert done.stderr == f"Error: {json.loads(done.stdout)['error']}\n"
+    assert "absent.toml: cannot be read" in done.stderr

@@ -1,0 +1,114 @@
+"""What a run may and may not do to a folder that holds another."""
+
+import json
+import shutil
+
+import pytest
+
+import urbansim
+from tests import support
+from urbansim import InputError
+from urbansim.pipeline import output_stage
+
+
+@pytest.fixture
+def finished(hamlet):
+    return urbansim.run(hamlet, hamlet.parent / "out").folder
+
+
+def snapshot(folder):
+    return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_result_is_untouched_without_a_flag_and_when_up_to_date(hamlet, finished):
+    before = snapshot(finished)
+    with pytest.raises(InputError, match=r"already holds a run.*--resume.*--overwrite"):
+        urbansim.run(hamlet, finished)
+    urbansim.run(hamlet, finished, resume=True)
+    assert snapshot(finished) == before
+
+
+@pytest.mark.parametrize(
+    ("edited", "settings", "message"),
+    [
+        ("houses.csv", {}, "file houses.csv has changed"),
+        ("quake.csv", {}, "file quake.csv has changed"),
+        (None, {"motion.scale": 2}, "motion.scale was not set and is now 2"),
+        (None, {"parameters.wood.damping.mean": 0.03}, "parameters.wood.damping.mean was 0.05 and is now 0.03"),
+        (None, {"parameters.inventory.era_mix": {"pre1959": 0, "1959": 0.3}}, "era_mix"),
+    ],
+)
+def test_resume_refuses_changed_input_by_name(hamlet, finished, edited, settings, message):
+    before = snapshot(finished)
+    if edited:
+        with (hamlet.parent / edited).open("a") as file:
+            file.write("\n")
+    with pytest.raises(InputError, match=message):
+        urbansim.run(hamlet, finished, resume=True, settings=settings)
+    assert snapshot(finished) == before
+
+
+def test_a_late_change_reuses_the_simulation_and_equals_a_fresh_run(hamlet, finished):
+    settings = {
+        "output.target_drifts": [0.01],
+        "parameters.damage.wood_drifts": [0.004, 0.012, 0.04, 0.1],
+        "parameters.inventory.era_mix": {"pre1959": 0.25, "1959": 0.05},
+    }
+    before, solved = support.contents(finished), snapshot(next(finished.glob("stages/response-*")))
+    again = urbansim.run(hamlet, finished, resume=True, settings=settings)
+    assert (again.summary["run"]["buildings_reused"], again.summary["run"]["storey_steps"]) == (11, 0)
+    assert snapshot(next(finished.glob("stages/response-*"))) == solved
+    fresh = urbansim.run(hamlet, hamlet.parent / "fresh", settings=settings)
+    assert support.contents(finished) == support.contents(fresh.folder) != before
+
+
+def test_resume_with_overwrite_redoes_only_what_changed(hamlet, finished):
+    inventory = snapshot(next(finished.glob("stages/inventory-*")))
+    again = urbansim.run(
+        hamlet, finished, resume=True, overwrite=True, settings={"motion.scale": 0.5, "output.paraview": False}
+    )
+    assert snapshot(next(finished.glob("stages/inventory-*"))) == inventory
+    assert (again.summary["run"]["buildings_reused"], again.summary["motion"]["scale"]) == (0, 0.5)
+    assert len(list(finished.glob("stages/response-*"))) == 1
+    assert not (finished / "paraview").exists()
+
+
+def test_a_project_can_be_moved_and_resumed(hamlet, finished, tmp_path_factory):
+    moved = shutil.copytree(hamlet.parent, tmp_path_factory.mktemp("elsewhere") / "町 1")
+    (moved / "out/report.html").unlink()
+    assert urbansim.run(moved / "scenario.toml", moved / "out", resume=True).summary["run"]["buildings_reused"] == 11
+    assert support.contents(moved / "out") == support.contents(finished)
+
+
+def test_earlier_results_survive_a_failed_overwrite(hamlet, finished, monkeypatch):
+    before = support.contents(finished)
+    with pytest.raises(InputError):
+        urbansim.run(hamlet, finished, overwrite=True, settings={"buildings.columns.year": "absent"})
+    monkeypatch.setattr(output_stage, "_write_report", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        urbansim.run(hamlet, finished, overwrite=True, settings={"motion.scale": 2})
+    assert support.contents(finished) == before
+
+
+@pytest.mark.parametrize("name", ["buildings.csv", "stages/mine.txt", "paraview/mine.pvsm"])
+def test_the_users_own_files_are_never_replaced(hamlet, name):
+    own = hamlet.parent / "out" / name
+    own.parent.mkdir(parents=True)
+    own.write_text("mine")
+    with pytest.raises(InputError, match="not from an urbansim run"):
+        urbansim.run(hamlet, hamlet.parent / "out", overwrite=True)
+    assert own.read_text() == "mine"
+
+
+def test_a_run_does_not_replace_its_own_input(hamlet, finished):
+    with pytest.raises(InputError, match="would replace this input"):
+        urbansim.run(hamlet, finished, overwrite=True, settings={"buildings.file": "out/buildings.csv"})
+
+
+def test_a_folder_from_a_later_release_is_refused(hamlet, finished):
+    for path in (finished / "summary.json", finished / "stages/state.json"):
+        path.write_text(json.dumps(json.loads(path.read_bytes()) | {"format_version": 99}))
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
+        urbansim.open_results(finished)
+    with pytest.raises(InputError, match="format version 99"):
+        urbansim.run(hamlet, finished, resume=True)

@@ -1,0 +1,94 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+
+import urbansim
+from tests import support
+from tests.pipeline import slurm_cluster
+
+JOBS = support.ROOT / "jobs"
+AWKWARD = "町 'a' \"b\" $(touch pwned) ;%j"
+pytestmark = pytest.mark.xdist_group("slurm")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with slurm_cluster.running() as running:
+        yield running
+
+
+@pytest.mark.parametrize(
+    "script", [["one_node.sh"], ["--nodes=2", "--ntasks-per-node=1", "many_nodes.sh"]], ids=["one node", "two nodes"]
+)
+def test_a_shipped_script_gives_the_serial_result(cluster, chunked, tmp_path, script):
+    scenario, serial = chunked
+    cluster.finish(cluster.submit(*script[:-1], JOBS / script[-1], scenario, AWKWARD, cwd=tmp_path), tmp_path)
+    assert urbansim.open_results(tmp_path / AWKWARD).summary["run"]["ranks"] == 2
+    assert support.contents(tmp_path / AWKWARD) == support.contents(serial.folder)
+
+
+@pytest.mark.parametrize("over", ["scenarios", "records"])
+def test_the_shipped_array_gives_the_serial_results(cluster, hamlet, over):
+    folder = hamlet.parent
+    support.write_hamlet(folder / "no. 2", duration_s=5)
+    records = ["quake.csv", "no. 2/quake.csv"]
+    lines = records if over == "records" else ["scenario.toml", "no. 2/scenario.toml"]
+    (folder / "list.txt").write_text("\r\n".join(lines))
+    arguments = ["list.txt", "out", *([hamlet] if over == "records" else [])]
+    cluster.finish(cluster.submit("--array=1-2", JOBS / "array.sh", *arguments, cwd=folder), folder)
+    for task, line in enumerate(lines, 1):
+        scenario, settings = (hamlet, {"motion.records": [line]}) if over == "records" else (folder / line, {})
+        serial = urbansim.run(scenario, folder / f"serial{task}", settings=settings)
+        assert support.contents(folder / "out" / str(task)) == support.contents(serial.folder)
+
+
+def test_the_apptainer_script_with_a_stand_in_for_apptainer(cluster, hamlet):
+    folder = hamlet.parent
+    (folder / "apptainer").write_text('#!/bin/sh\n[ "$1 $2" = "exec my image.sif" ] && shift 2 && exec "$@"\n')
+    (folder / "apptainer").chmod(0o755)
+    path = f"{folder}:{cluster.environment['PATH']}"
+    cluster.finish(cluster.submit(JOBS / "apptainer.sh", hamlet, "out", "my image.sif", cwd=folder, PATH=path), folder)
+    assert urbansim.open_results(folder / "out").summary["run"]["ranks"] == 2
+
+
+def test_a_written_job_is_requeued_on_the_warning_signal_and_finishes(cluster, chunked, tmp_path):
+    scenario = shutil.copytree(chunked[0].parent, tmp_path / AWKWARD) / "scenario.toml"
+    done = cluster.call(*support.COMMAND, "job", scenario, "-o", f"{AWKWARD}/out", "--submit", "--json", cwd=tmp_path)
+    job, folder = json.loads(done.stdout)["job_id"], scenario.parent / "out"
+    support.wait_for(lambda: list(folder.glob("stages/response-*/*/rows-*.npz")), "a checkpoint")
+    cluster.call("scancel", "--signal=USR1", job)
+    logs = cluster.finish(job, tmp_path)
+    assert logs.count("stopped by SIGUSR1") == 1
+    assert urbansim.open_results(folder).summary["run"]["buildings_reused"] > 0
+    assert support.contents(folder) == support.contents(chunked[1].folder)
+    assert not list(tmp_path.rglob("pwned"))
+
+
+def test_a_written_array_over_records(cluster, hamlet):
+    folder = hamlet.parent
+    support.write_hamlet(folder / AWKWARD, duration_s=5)
+    records = ["--each-record=quake.csv", f"--each-record={AWKWARD}/quake.csv"]
+    assert support.cli("job", hamlet, *records, "--script=job.sh", "--ranks=1", cwd=folder).returncode == 0
+    cluster.finish(cluster.submit("job.sh", cwd=folder), folder)
+    stations = [urbansim.open_results(folder / "results" / task).summary["motion"]["stations"][0] for task in "12"]
+    assert [station["samples"] for station in stations] == [800, 500]
+
+
+def test_srun_without_mpi_stops_before_writing(cluster, hamlet):
+    done = cluster.call("srun", "-n2", "--mem=2G", "--mpi=none", "urbansim", "run", hamlet, "-o", hamlet.parent / "out")
+    assert (done.returncode, "rank 0 of 1" in done.stderr) == (2, True), done.stderr
+    assert not (hamlet.parent / "out").exists()
+
+
+def test_the_request_grows_with_the_work_and_refuses_unsafe_names(hamlet, chunked):
+    def request(scenario, *options):
+        return json.loads(support.cli("job", scenario, "--json", "--ranks=1", *options).stdout)
+
+    small = request(hamlet)
+    large = request(chunked[0], "--set=analysis.step_refinement=64", "--set=analysis.uncertainty=monte_carlo")
+    assert small["time"] < large["time"]
+    assert f"#SBATCH --time={large['time']}\n#SBATCH --mem-per-cpu={large['memory_per_rank_mb']}M" in large["script"]
+    assert subprocess.run(["bash", "-n"], input=large["script"], text=True).returncode == 0
+    assert "--partition" in request(hamlet, "--partition=a\nrm x")["error"]

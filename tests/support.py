@@ -1,0 +1,107 @@
+"""Inputs and helpers that tests share."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import urbansim
+from urbansim.examples.shaking import as_csv, generated_motion
+from urbansim.motion.signals import strongest_window
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("URBANSIM_DATA", ROOT.parent / "shared" / "data"))
+COMMAND = [sys.executable, "-m", "urbansim"]
+RECORDS = {
+    "MYG004": "records/knet/2011-03-11_tohoku/MYG004*",
+    "ISKH01": "records/kiknet/2024-01-01_noto/ISKH01*",
+    "El Centro": "records/peer/RSN6_*",
+}
+HAMLET = """\
+id,longitude,latitude,structure,storeys,year,height_m,footprint_m2
+old,139.7001,35.6001,wood,2,1950,7,60
+mid,139.7003,35.6002,wood,2,1970,7,60
+new,139.7005,35.6003,wood,2,2010,7,60
+undated,139.7007,35.6004,wood,2,,7,60
+bungalow,139.7021,35.6005,wood,1,1990,4,80
+flats,139.7023,35.6016,rc,5,1975,15,300
+office,139.7025,35.6017,steel,8,1995,30,500
+shed,139.7027,35.6018,light steel,1,2005,3,20
+bakery,139.7029,35.6019,masonry,2,1930,7,90
+tower,139.7031,35.6021,src,12,1988,40,900
+unknown,139.7033,35.6022,,,,,
+nowhere,,,wood,2,1990,7,60
+"""
+
+
+def cli(*arguments, **options):
+    options.setdefault("timeout", 240)
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def need(program):
+    if not (path := shutil.which(program)):
+        pytest.skip(f"{program} is not installed")
+    return path
+
+
+def write_hamlet(folder, buildings=HAMLET, extra="", duration_s=8):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "quake.csv").write_text(as_csv(generated_motion(3, 700, 2.0, duration_s)))
+    (folder / "houses.csv").write_text(buildings, "utf-8")
+    scenario = folder / "scenario.toml"
+    scenario.write_text(f'[motion]\nrecords = ["quake.csv"]\n[buildings]\nfile = "houses.csv"\n{extra}', "utf-8")
+    return scenario
+
+
+def shaking(seed=5, pga_m_s2=6.0, duration_s=15):
+    """A generated ground acceleration in m/s², sampled every 0.01 s."""
+    return generated_motion(seed, pga_m_s2, 2.0, duration_s)[0]
+
+
+def strongest(name, seconds):
+    """North and east acceleration of a real surface record's strongest stretch, sampled every 0.01 s."""
+    (record,) = [each for each in urbansim.read_records(DATA / RECORDS[name]) if each.level == "surface"]
+    assert record.dt_s == 0.01
+    first = strongest_window(record.acceleration_m_s2[:2], round(100 * seconds))
+    return np.ascontiguousarray(record.acceleration_m_s2[:2, first : first + round(100 * seconds)])
+
+
+def contents(folder):
+    """Everything in a finished run's results, apart from its timings, in a form that can be compared."""
+    found = {"summary": urbansim.open_results(folder).summary | {"run": None}}
+    for path in [folder / "buildings.csv", folder / "report.html", *sorted((folder / "paraview").rglob("*.*"))]:
+        found[str(path.relative_to(folder))] = hashlib.sha256(path.read_bytes()).hexdigest()
+
+    def add(name, item):
+        if isinstance(item, h5py.Dataset):
+            found[f"h5 {name}"] = hashlib.sha256(bytes(item[()])).hexdigest()
+
+    with h5py.File(folder / "results.h5") as file:
+        file.visititems(add)
+    with contextlib.closing(sqlite3.connect(folder / "results.gpkg")) as database:
+        for (layer,) in database.execute("SELECT table_name FROM gpkg_contents").fetchall():
+            rows = database.execute(f"SELECT * FROM {layer}").fetchall()
+            found[f"gpkg {layer}"] = hashlib.sha256(repr(rows).encode()).hexdigest()
+    return found
+
+
+def wait_for(condition, what, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def checkpoints(folder):
+    return sorted(folder.glob("stages/response-*/*/rows-*.npz"), key=lambda path: path.stat().st_mtime_ns)

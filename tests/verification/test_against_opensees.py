@@ -1,0 +1,101 @@
+"""Run with -s to see the errors."""
+
+import numpy as np
+import pytest
+
+import urbansim
+from tests import support
+from tests.solvers.springs import RULES, compiled, path_through
+from tests.verification.opensees_peer import peak_displacements, spring_forces
+from urbansim.buildings.models.code import code_buildings
+from urbansim.buildings.models.wood import wooden_houses
+from urbansim.buildings.parameters import Parameters
+from urbansim_solvers.hysteresis import Bilinear
+from urbansim_solvers.shear_chain import Chains, solve
+
+STOREYS = (1, 2, 3, 5, 8, 12, 20, 30)
+HEIGHT_M = 3.5
+
+
+def bilinear_building(storeys):
+    """Irregular, with a period of 0.1 s a storey or so, and weak enough to yield."""
+    rng = np.random.default_rng(storeys)
+    mass = rng.uniform(4e5, 6e5, (1, storeys))
+    stiffness = 4e8 * (1 + storeys**0.7) * np.linspace(1, 0.4, storeys) * rng.uniform(0.9, 1.1, (1, storeys))
+    carried = 9.8 * np.cumsum(mass[:, ::-1], axis=1)[:, ::-1]
+    strength = 0.25 / storeys**0.5 * np.linspace(1, 2, storeys) * carried
+    return Chains.build(
+        Bilinear(), mass, stiffness, strength / stiffness, rng.uniform(0.01, 0.1), rng.uniform(0.02, 0.05)
+    )
+
+
+def converged(chain, ground):
+    """OpenSees' Newmark solution, at a step whose halving moves its largest drift by under 0.3 %."""
+    fine = peak_displacements(chain, ground, 0.01, 4)
+    for substeps in (8, 16, 32):
+        coarse, fine = fine, peak_displacements(chain, ground, 0.01, substeps)
+        if abs(coarse.max() / fine.max() - 1) < 0.003:
+            return fine
+    raise AssertionError("the reference has not converged")
+
+
+@pytest.mark.parametrize("rule", RULES.values(), ids=RULES)
+def test_hysteresis_loops(rule):
+    path = path_through(2, -3, 8, -1, 15, 9, 12, -25, -18, -22, 40, -5, 3, -55, 58, 0)
+    ours, theirs = compiled(rule, path, 0.01)[0], spring_forces(rule, path, 0.01)
+    if rule is RULES["slip"]:
+        # Once reversed, OpenSees treats the other side's first corner as already reached. We do not.
+        first_visit = (path < 0) & (np.minimum.accumulate(path) > -1)
+        ours, theirs = ours[~first_visit], theirs[~first_visit]
+    print(f"\nlargest force difference: {np.abs(ours - theirs).max() / theirs.max():.1e} of the peak")
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["MYG004", "ISKH01", "El Centro"])
+def test_yielding_bilinear_buildings_on_real_records(name, data):
+    ground, errors = support.strongest(name, 20)[0], []
+    for storeys in STOREYS:
+        chain = bilinear_building(storeys)
+        ours, theirs = solve(chain, ground, 0.01).peak[0], converged(chain, ground)
+        assert (theirs / chain.elastic_limit).max() > 1.3, f"{storeys} storeys do not yield"
+        errors.append((abs(ours.max() / theirs.max() - 1), np.abs(ours - theirs).max() / theirs.max()))
+    peak, any_storey = np.max(errors, axis=0)
+    print(f"\n{name}: worst error of the peak drift {peak:.2%}, of any storey's drift {any_storey:.2%} of the peak")
+    assert any_storey < 0.02
+
+
+def test_design_models_from_the_scenario_to_the_table(tmp_path):
+    chains = {f"b{storeys}": bilinear_building(storeys) for storeys in (1, 4, 15)}
+    footprints = "id,lon,lat\n" + "".join(f"{name},139.7,35.6\n" for name in chains)
+    scenario = support.write_hamlet(tmp_path, footprints, 'storeys = "storeys.csv"')
+    rows = [
+        f"{name},{n + 1},{c.mass[0, n]},{HEIGHT_M},{c.stiffness[0, n]},{(c.stiffness * c.elastic_limit)[0, n]},"
+        f"{c.hardening[0, n]},{c.damping[0]}\n"
+        for name, c in chains.items()
+        for n in range(c.storeys)
+    ]
+    header = "id,storey,mass_kg,height_m,stiffness_n_m,yield_force_n,hardening,damping\n"
+    (tmp_path / "storeys.csv").write_text(header + "".join(reversed(rows)))
+    table = urbansim.run(scenario, tmp_path / "out").buildings().set_index("id")
+    horizontals = np.loadtxt(tmp_path / "quake.csv", delimiter=",", skiprows=2).T[1:3] / 100
+    for name, chain in chains.items():
+        drift = np.max([converged(chain, ground) for ground in horizontals], axis=0) / HEIGHT_M
+        assert table.loc[name, "peak_drift"] == pytest.approx(drift.max(), rel=0.02)
+        assert table.loc[name, "critical_storey"] == drift.argmax() + 1
+
+
+@pytest.mark.parametrize(
+    "models",
+    [
+        wooden_houses(np.array([60.0]), 2, "1959", Parameters.default().wood),
+        wooden_houses(np.array([60.0]), 3, "2000", Parameters.default().wood),
+        code_buildings(np.array([300.0]), np.array([18.0]), 6, "rc", True, Parameters.default().code),
+    ],
+    ids=["old house", "new house", "concrete"],
+)
+def test_generated_models(models):
+    ground = support.shaking(pga_m_s2=8)
+    ours, theirs = solve(models.chains, ground, 0.01).peak[0], converged(models.chains, ground)
+    print(f"\nerror of any storey's drift: {np.abs(ours - theirs).max() / theirs.max():.2%} of the peak")
+    assert (theirs / models.chains.elastic_limit).max() > 10
+    np.testing.assert_allclose(ours, theirs, atol=0.02 * theirs.max())

@@ -1,0 +1,57 @@
+"""Real footprints under real records. Run with -s to see the figures."""
+
+import json
+
+import numpy as np
+import pytest
+
+import urbansim
+from tests import support
+
+SUMIDA = "buildings/tokyo_sumida_plateau2020.geojson"
+real_record = pytest.mark.parametrize("record", ["MYG004", "ISKH01"])
+
+
+def smallest_scenario(folder, record, footprints):
+    records, file = (json.dumps(str(support.DATA / pattern)) for pattern in (support.RECORDS[record], footprints))
+    (folder / "scenario.toml").write_text(f"[motion]\nrecords = [{records}]\n[buildings]\nfile = {file}\n")
+    return folder / "scenario.toml"
+
+
+@real_record
+def test_every_citygml_file(data, tmp_path, record):
+    results = urbansim.run(smallest_scenario(tmp_path, record, "buildings/plateau_citygml/*/*.gml"), tmp_path / "out")
+    counts = results.summary["buildings"]
+    print(f"\n{record}: {counts['read']} read = {counts['analysed']} analysed + {counts['rejected']} rejected")
+    assert (counts["read"], counts["analysed"], counts["failed"]) == (620, 620, 0)
+    assert results.buildings()["peak_drift"].between(1e-4, 0.2).all()
+    assert [station["name"] for station in results.summary["motion"]["stations"]] == [record]
+    assert "km from their record" in results.summary["warnings"][0]
+
+
+@real_record
+def test_halving_the_step_hardly_moves_sumida(data, tmp_path, record):
+    scenario = smallest_scenario(tmp_path, record, SUMIDA)
+    # peak_drift is the run at mean parameters, so the other eight can be spared.
+    usual, halved = (
+        urbansim.run(scenario, tmp_path / str(n), settings={"analysis": {"uncertainty": "mean", "step_refinement": n}})
+        for n in (1, 2)
+    )
+    assert usual.summary["buildings"]["analysed"] == 5347
+    change = np.abs(usual.buildings()["peak_drift"] / halved.buildings()["peak_drift"] - 1)
+    print(f"\n{record}: 99 % of drifts move by under {change.quantile(0.99):.2%}, and the worst by {change.max():.2%}")
+    assert 0 < change.quantile(0.99) < 0.02
+
+
+def test_storeys_inferred_from_height_against_surveyed_storeys(data, tmp_path):
+    scenario = smallest_scenario(tmp_path, "El Centro", "buildings/plateau_citygml/*/*.gml")
+    settings = {"analysis.uncertainty": "mean", "output.paraview": False}
+    surveyed = urbansim.run(scenario, tmp_path / "surveyed", settings=settings).buildings()
+    blind = settings | {"buildings.columns": {"storeys": False, "structure": False}}
+    inferred = urbansim.run(scenario, tmp_path / "inferred", settings=blind).buildings()
+    storeys = (inferred["storeys"] - surveyed["storeys"])[~surveyed["storeys_inferred"]].abs()
+    wood = ((inferred["structure"] == "wood") == (surveyed["structure"] == "wood"))[~surveyed["structure_inferred"]]
+    print(f"\nstoreys: {(storeys == 0).mean():.0%} of {len(storeys)} right, {(storeys <= 1).mean():.0%} within one")
+    print(f"wood or not: {wood.mean():.0%} of {len(wood)} right")
+    assert (storeys == 0).mean() > 0.7
+    assert wood.mean() > 0.8
