@@ -30,9 +30,9 @@ class Interrupted(RunError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A remedy for a misspelt name."""
-    names = list(known)
+    names = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Use one of: {', '.join(names)}."
+    return f"Did you mean '{names[close[0]]}'?" if close else f"Use one of: {some(names.values(), 20)}."
 
 
 def some(names: Iterable[object], limit: int = 5) -> str:

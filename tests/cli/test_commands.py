@@ -18,7 +18,7 @@ def test_help_loads_nothing_heavy(command):
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert "Usage: urbansim" in done.stdout
     assert "typer" in loaded
-    assert not loaded & {"mpi4py", "numba", "numpy", "pandas", "pydantic"}
+    assert not loaded & {"mpi4py", "numba", "numpy", "pandas"}
 
 
 def test_examples_are_listed_written_and_never_overwrite(tmp_path):

@@ -106,6 +106,7 @@ def test_tasks_that_each_believe_they_are_alone_stop_before_writing(hamlet):
     assert not (hamlet.parent / "out").exists()
 
 
+@pytest.mark.cluster
 def test_unlike_cpus_starting_together_on_an_empty_cache_give_the_same_bits(chunked, tmp_path):
     scenario, serial = chunked
     launcher, _, _, *run = mpiexec_command(1, ["run", str(scenario), "-o", str(tmp_path / "out")])
@@ -122,6 +123,7 @@ def test_unlike_cpus_starting_together_on_an_empty_cache_give_the_same_bits(chun
     assert support.contents(tmp_path / "out") == support.contents(serial.folder)
 
 
+@pytest.mark.cluster
 def test_a_read_only_install_and_home(hamlet, tmp_path_factory):
     if subprocess.run([support.need("unshare"), "-rm", "true"], capture_output=True).returncode:
         pytest.skip("this user may not mount folders read-only in a namespace")

@@ -31,6 +31,7 @@ def solving(scenario, folder, ranks, *options):
     return process
 
 
+@pytest.mark.cluster
 @pytest.mark.parametrize("seed", range(20))
 def test_killed_at_a_seeded_moment(chunked, tmp_path, seed):
     scenario, unbroken = chunked
@@ -69,6 +70,7 @@ def test_truncated_and_corrupted_checkpoints_are_redone(chunked, tmp_path):
     assert support.contents(tmp_path) == support.contents(unbroken.folder)
 
 
+@pytest.mark.cluster
 def test_a_full_disk_is_reported_at_every_stage_and_resumed(chunked, tmp_path):
     if subprocess.run([support.need("unshare"), "-rm", "true"], capture_output=True).returncode:
         pytest.skip("this user may not mount a small disk in a namespace")

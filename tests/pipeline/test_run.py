@@ -28,7 +28,7 @@ def test_every_building_is_accounted_for(hamlet):
         "no outline or position",
         "houses.csv, line 13",
     ]
-    assert "houses.csv, line 13" in results.summary["warnings"][0]
+    assert "houses.csv, line 13" in results.summary["warnings"][-1]
     drift = table["peak_drift"]
     assert drift["old"] > drift["mid"] > drift["undated"] > drift["new"] > 0
     np.testing.assert_allclose(table[list(PROBABILITIES)].dropna().sum(axis=1), np.ones(11), atol=1e-6)

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
+
+.PHONY: demo test test-cluster test-install lint petsc benchmarks
+
+demo: $(VENV)/with-mpi
+	$(BIN)/urbansim example town demo
+	$(BIN)/urbansim run demo/scenario.toml -o demo/results --ranks 2 --overwrite
+
+test: $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 -m "not cluster"
+
+test-cluster: $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 -m cluster
+
+test-install: $(VENV)/with-test
+	scripts/test-install.sh $(BIN)/python
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+petsc: $(VENV)/with-mpi
+	scripts/build-petsc.sh $(VENV)
+
+benchmarks: $(VENV)/with-test
+	for name in kernel ranks point_estimate million; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# SITE_MPI=1 leaves out the bundled MPI, so that the one on PATH is used.
+$(VENV)/with-mpi: pyproject.toml | $(BIN)/python
+	$(INSTALL) "$(if $(SITE_MPI),.,.[mpi])"
+	@touch $@
+
+$(VENV)/with-test $(VENV)/with-lint: $(VENV)/with-%: $(VENV)/with-mpi
+	$(INSTALL) ".[$*]"
+	@touch $@
