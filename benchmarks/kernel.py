@@ -1,7 +1,8 @@
 """One core: 10,000 distinct two-storey houses on bilinear plus slip springs, against OpenSeesPy.
 
 Both sides build the model, find its modes and integrate. OpenSees gets its fastest set-up, out of two
-integrators and several steps, that is as accurate as ours; errors are against OpenSees at a very small step.
+integrators and several steps, once as accurate as ours and once merely within 2 %.
+Errors are against OpenSees at a very small step.
 """
 
 import itertools
@@ -74,7 +75,9 @@ def main() -> bool:
             f"OpenSeesPy {label} ({set_up[0]}, {DT_S / set_up[1]:.4f} s): {seconds * 1e3:.1f} ms an analysis, "
             f"error {set_ups[set_up][1]:.2%}, {seconds / our_s:,.0f} times ours"
         )
-    return verdict("Speed over OpenSeesPy", f"{equal_s / our_s:,.0f}", "1,000 or more", equal_s / our_s >= 1000)
+    return verdict(
+        "Speed over the faster of the two", f"{loose_s / our_s:,.0f}", "1,000 or more", loose_s / our_s >= 1000
+    )
 
 
 if __name__ == "__main__":

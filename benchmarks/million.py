@@ -29,7 +29,8 @@ def measure(folder: Path, count: int) -> dict[str, Any]:
         f"{count:,} buildings: {run['wall_s']:.0f} s (check said {wall_time_s(estimate, RANKS):.0f}), "
         f"{run['peak_memory_bytes'] / 1e9:.2f} GB a rank (said {estimate['memory_per_rank_bytes'] / 1e9:.2f}), "
         f"{disk / 1e9:.2f} GB on disk (said {estimate['disk_bytes'] / 1e9:.2f}), "
-        f"{run['bytes_sent'] / 1e6:.1f} MB sent by MPI, {run['storey_steps']:.2e} storey-steps\n  stages: {run['stage_s']}",
+        f"{run['bytes_sent'] / 1e6:.1f} MB sent by MPI, {run['storey_steps']:.2e} storey-steps\n"
+        f"  stages: {run['stage_s']}",
         flush=True,
     )
     return run

@@ -1,6 +1,7 @@
 """MPI ranks that succeed or fail together. A process that no launcher started never loads MPI."""
 
 import contextlib
+import itertools
 import os
 import time
 import traceback
@@ -9,7 +10,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _STOP_TAG = 7
-_POLL_INTERVAL_S = 0.05
+_DEAL_BYTES = 20  # a request and its answer, pickled
+_POLL_INTERVAL_S = 0.002
 
 
 class LaunchError(Exception):
@@ -40,10 +42,11 @@ class World:
         self.rank: int = communicator.Get_rank() if communicator else 0
         self.size: int = communicator.Get_size() if communicator else 1
         self.bytes_sent = 0
-        self.waited_s = 0.0
         self.failed_together = False
         self._pending: BaseException | None = None
         self._next_poll = 0.0
+        self._deals = 0
+        self._serve: Callable[[], None] | None = None
 
     @classmethod
     def launched(cls) -> "World":
@@ -79,6 +82,51 @@ class World:
             self._next_poll = time.monotonic() + _POLL_INTERVAL_S
             if self._mpi.iprobe(tag=_STOP_TAG):
                 raise _StoppedByPeer
+            if self._serve:
+                self._serve()
+
+    def deal(self, count: int) -> Iterator[int]:
+        """Each of ``range(count)``, in order, to whichever rank is free: a faster node takes more.
+
+        Every rank must exhaust it, inside ``together``. Rank 0 deals whenever it polls.
+        """
+        self._deals += 1
+        if self.size == 1:
+            yield from range(count)
+        elif self.is_root:
+            yield from self._deal_and_work(count, _STOP_TAG + self._deals)
+        else:
+            yield from self._ask_and_work(count, _STOP_TAG + self._deals)
+
+    def _deal_and_work(self, count: int, tag: int) -> Iterator[int]:
+        numbers, sent_home = itertools.count(self.size), set[int]()
+
+        def serve() -> None:
+            while self._mpi.iprobe(tag=tag):
+                asker, number = self._mpi.recv(tag=tag), next(numbers)
+                self._mpi.send(number, asker, tag)
+                if number >= count:
+                    sent_home.add(asker)
+
+        self._serve, number = serve, 0
+        while number < count:
+            yield number
+            number = next(numbers)
+        self._wait_until(lambda: len(sent_home) >= min(self.size, count) - 1)
+
+    def _ask_and_work(self, count: int, tag: int) -> Iterator[int]:
+        number = self.rank
+        while number < count:
+            yield number
+            self._mpi.send(self.rank, 0, tag)
+            self.bytes_sent += _DEAL_BYTES
+            self._wait_until(lambda: self._mpi.iprobe(source=0, tag=tag))
+            number = self._mpi.recv(source=0, tag=tag)
+
+    def _wait_until(self, condition: Callable[[], bool]) -> None:
+        while not condition():
+            self.poll()
+            time.sleep(0.0005)
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
@@ -97,6 +145,7 @@ class World:
         except Exception as error:
             failure = _portable(error, self.rank)
             notices = [self._mpi.isend(None, peer, _STOP_TAG) for peer in range(self.size) if peer != self.rank]
+        self._serve = None
         failures = self.allgather(failure)
         for peer, error_there in enumerate(failures):
             if error_there and peer != self.rank:
@@ -130,11 +179,9 @@ class World:
 
         self.bytes_sent += len(MPI.pickle.dumps(value))
         # MPI spins while it waits, which would slow working ranks on a shared core.
-        started = time.perf_counter()
         arrival = self._mpi.Ibarrier()
         while not arrival.Test():
             time.sleep(0.001)
-        self.waited_s += time.perf_counter() - started
         return getattr(self._mpi, collective)(value)
 
 

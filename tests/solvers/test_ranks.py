@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tempfile
 import textwrap
 
 import pytest
@@ -63,3 +64,25 @@ def test_all_ranks_raise_the_same_error_even_one_that_cannot_be_sent():
             say(str(error)[:10], error.__notes__[0].splitlines()[0])
     """
     assert len({line[2:] for line in on_ranks(2, script)}) == 1
+
+
+@pytest.mark.parametrize("count", [0, 2, 60])
+def test_work_is_dealt_once_and_a_slow_rank_takes_less(count):
+    script = f"""
+        import time
+        with world.together():
+            mine = []
+            for number in world.deal({count}):
+                mine.append(number)
+                # Rank 1 is still on its first task when the others have finished.
+                while world.rank == 1 and not os.path.exists(done):
+                    time.sleep(0.01)
+                world.poll()
+                if number == {count} - 1 or {count} < 3:
+                    open(done, "w").close()
+        everything = world.allgather(mine)
+        say(sorted(sum(everything, [])) == list(range({count})), len(everything[1]))
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        printed = on_ranks(3, f"done = '{folder}/done'" + textwrap.dedent(script))
+    assert printed == [f"{rank} True {min(count, 1)}" for rank in range(3)]

@@ -54,7 +54,7 @@ def list_cases(
     scenarios: Sequence[Path], each_record: Sequence[str], settings: Mapping[str, Any], output: Path
 ) -> list[Case]:
     """Every scenario under every record pattern. Several cases get numbered folders inside ``output``."""
-    variants = [{**settings, "motion.records": [pattern]} for pattern in each_record] or [settings]
+    variants = [{**settings, "motion.records": [pattern]} for pattern in each_record] or [dict(settings)]
     pairs = [(scenario, variant) for scenario in scenarios for variant in variants]
     return [Case(*pair, output / str(task) if len(pairs) > 1 else output) for task, pair in enumerate(pairs, 1)]
 

@@ -10,7 +10,7 @@ _LOG_INTERVAL_S = 30.0
 
 
 class Progress:
-    """Times each stage, and logs it if ``shown``. Ranks have equal shares, so rank 0's stands for all."""
+    """Times each stage, and logs it if ``shown``. Rank 0's progress stands for all."""
 
     def __init__(self, shown: bool = True) -> None:
         self.shown = shown

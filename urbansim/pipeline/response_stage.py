@@ -1,9 +1,10 @@
-"""Solve the buildings, in tasks of a few seconds that are each saved as a checkpoint.
+"""Solve the buildings, in tasks of equal cost, a few seconds each, that are dealt to the ranks and saved.
 
 A checkpoint lists the rows it covers, so what is left can be cut afresh for any number of ranks.
 """
 
 import functools
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from urbansim.motion.stations import NearestRecord
 from urbansim.pipeline.inventory_stage import Chunk
 from urbansim.pipeline.preparation import City
 from urbansim.pipeline.progress import Progress
-from urbansim_meshing.partition import balance, cut
+from urbansim_meshing.partition import cut
 from urbansim_solvers.ranks import World
 
 # In storey-steps: a task is long enough to fill the SIMD lanes, and short enough to lose to a kill.
@@ -33,6 +34,10 @@ class Task:
     chunk: int
     span: slice  # of the chunk's unsolved rows, in solving order
     cost: float
+
+    def split(self, parts: int) -> list["Task"]:
+        edges = np.unique(np.linspace(self.span.start, self.span.stop, parts + 1).astype(int)).tolist()
+        return [Task(self.chunk, slice(*span), self.cost / (len(edges) - 1)) for span in itertools.pairwise(edges)]
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,9 @@ def plan_tasks(city: City, field: NearestRecord, folder: Path, world: World) -> 
     tasks = sorted(
         (task for part in world.allgather(own) for task in part), key=lambda task: (task.chunk, task.span.start)
     )
+    if world.size > 1:
+        # Small last tasks let the ranks finish together.
+        tasks[-2 * world.size :] = [part for task in tasks[-2 * world.size :] for part in task.split(4)]
     return Plan(tasks, int(reused))
 
 
@@ -75,16 +83,14 @@ def solve_tasks(plan: Plan, city: City, folder: Path, world: World, progress: Pr
         return chunk.load(), np.load(_order_file(folder, chunk))["rows"]
 
     with world.together():
-        owner = balance([task.cost for task in plan.tasks], world.size)
-        mine = [task for task, rank in zip(plan.tasks, owner, strict=True) if rank == world.rank]
-        done = np.cumsum([task.cost for task in mine])
-        for task, cost in zip(mine, done, strict=True):
+        for number in world.deal(len(plan.tasks)):
+            task = plan.tasks[number]
             table, order = opened(task.chunk)
             rows = order[task.span]
             response = city.analysis.respond(table.iloc[rows], world.poll)
             path = folder / city.inventory.chunks[task.chunk].name / f"rows-{rows[0]:07d}.npz"
             atomic.write_arrays(path, {"rows": rows, **response})
-            progress.advance(cost / done[-1])
+            progress.advance((number + 1) / len(plan.tasks))
 
 
 def load_response(chunk: Chunk, table: pd.DataFrame, folder: Path) -> dict[str, NDArray]:
