@@ -30,6 +30,12 @@ build() {
     local name=$1
     shift
     if ! compgen -G "$cache/$name-$version-*.whl" >/dev/null; then
+        [[ $name == petsc ]] || [[ -e $cache/built-in && $(<"$cache/built-in") == "$venv" ]] || {
+            # PETSc's headers name the environment it was built in, so its bindings must be built there too.
+            rm -f "$cache"/petsc-*.whl
+            build petsc
+        }
+        echo "$venv" >"$cache/built-in"
         echo "Building $name $version (about a quarter of an hour in all); log: $cache/$name.log"
         python -m pip install --quiet cython setuptools wheel
         # pip's own cache would hand back a wheel built against another MPI.
@@ -43,6 +49,20 @@ build() {
     python -m pip install --quiet --no-deps --force-reinstall "$cache/$name-$version"-*.whl
 }
 
+# The wheels hold the path of the environment that built them, which may be another or be gone.
+relocate() {
+    local packages built library
+    packages=$(python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
+    built=$(sed -n 's|^PETSC_DIR *= *\(.*\)/lib[64]*/python.*|\1|p' "$packages/petsc4py/lib/petsc.cfg")
+    [[ $built != "$venv" && $(uname) == Linux ]] || return 0
+    python -m pip install --quiet patchelf
+    for library in "$packages"/petsc/lib/libpetsc.so.* "$packages"/petsc4py/lib/PETSc*.so; do
+        patchelf --set-rpath "$(patchelf --print-rpath "$library" | sed "s|$built/|$venv/|g")" "$library"
+    done
+    sed -i "s|$built/|$venv/|" "$packages/petsc4py/lib/petsc.cfg"
+}
+
 build petsc
 build petsc4py --no-build-isolation
-python -c "from mpi4py import MPI; from petsc4py import PETSc; print('PETSc', *PETSc.Sys.getVersion(), 'on', *MPI.get_vendor())"
+relocate
+python -c "from petsc4py import PETSc; PETSc.Vec().createSeq(1); print('PETSc', PETSc.Sys.getVersion(), 'is ready')"

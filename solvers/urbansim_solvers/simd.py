@@ -2,9 +2,10 @@
 
 A kernel written with these reads like scalar code for one building, and is vector code by construction
 on any CPU that LLVM supports, with intermediate values in registers. Only exactly rounded IEEE operations
-are used and none is fused or reordered, so a lane's result depends neither on its neighbours nor on the CPU.
+are used, and the compiler may neither fuse nor reorder them. So a lane's result depends neither on its neighbours
+nor on the CPU, unless that is too old (x86 before 2013) to do ``fma`` with one rounding.
 
-``+ - * /``, ``<`` and ``>`` work on lanes, mixed freely with scalars.
+``+ - * /``, ``<`` and ``>`` work on lanes, mixed freely with scalars; ``|`` and ``^`` work on masks.
 """
 
 import operator
@@ -17,6 +18,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
+# A power of two, or LLVM pads the rows.
 # Two AVX-512 or four AVX2 registers a value: 16 lanes wait on latency, 64 spill registers.
 WIDTH = 32
 _ALIGNMENT = 64
@@ -50,7 +52,7 @@ def zeros(*shape: int) -> NDArray[np.float32]:
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _lanes:
+    if isinstance(kind, _SimdType):
         return value
     first = builder.insert_element(
         _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
@@ -77,13 +79,12 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-copysign = _binary(lambda builder, a, b: _call(builder, "copysign", a, b))
 
 
 def _define(symbol: Callable[[Any, Any], Any], operation: Any) -> None:
     @overload(symbol, jit_options={"forceinline": True})
     def choose(a: Any, b: Any) -> Any:
-        if _lanes not in (a, b):
+        if not (isinstance(a, _SimdType) or isinstance(b, _SimdType)):
             return None
 
         def implement(a: Any, b: Any) -> Any:
@@ -96,6 +97,8 @@ _define(operator.add, _binary(ir.IRBuilder.fadd))
 _define(operator.sub, _binary(ir.IRBuilder.fsub))
 _define(operator.mul, _binary(ir.IRBuilder.fmul))
 _define(operator.truediv, _binary(ir.IRBuilder.fdiv))
+_define(operator.or_, _binary(ir.IRBuilder.or_, _mask))
+_define(operator.xor, _binary(ir.IRBuilder.xor, _mask))
 _define(operator.lt, _binary(lambda builder, a, b: builder.fcmp_ordered("<", a, b), _mask))
 _define(operator.gt, _binary(lambda builder, a, b: builder.fcmp_ordered(">", a, b), _mask))
 
@@ -104,6 +107,17 @@ _define(operator.gt, _binary(lambda builder, a, b: builder.fcmp_ordered(">", a, 
 def magnitude(typing_context: Any, a: Any) -> Any:
     """The absolute value."""
     return _lanes(_lanes), lambda context, builder, signature, values: _call(builder, "fabs", values[0])
+
+
+@intrinsic
+def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c`` as one instruction."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (_broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True))
+        return _call(builder, "fmuladd", *operands)
+
+    return _lanes(a, b, c), generate
 
 
 @intrinsic
@@ -125,14 +139,14 @@ def where(typing_context: Any, condition: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def any_lane(typing_context: Any, first: Any, second: Any) -> Any:
-    """Whether either mask holds in any lane."""
+def any_lane(typing_context: Any, mask: Any) -> Any:
+    """Whether the mask holds in any lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = ir.IntType(WIDTH)
-        return builder.icmp_unsigned("!=", builder.bitcast(builder.or_(*values), bits), bits(0))
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
 
-    return types.boolean(_mask, _mask), generate
+    return types.boolean(_mask), generate
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:

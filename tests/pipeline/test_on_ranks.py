@@ -1,5 +1,6 @@
 import json
 import os
+import platform
 import shutil
 import signal
 import subprocess
@@ -110,7 +111,8 @@ def test_tasks_that_each_believe_they_are_alone_stop_before_writing(hamlet):
 def test_unlike_cpus_starting_together_on_an_empty_cache_give_the_same_bits(chunked, tmp_path):
     scenario, serial = chunked
     launcher, _, _, *run = mpiexec_command(1, ["run", str(scenario), "-o", str(tmp_path / "out")])
-    oldest = ["env", "NUMBA_CPU_NAME=generic", "NUMBA_CPU_FEATURES="]
+    older = "haswell" if platform.machine() == "x86_64" else "generic"
+    oldest = ["env", f"NUMBA_CPU_NAME={older}", "NUMBA_CPU_FEATURES="]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     subprocess.run(
         [launcher, "-n", "2", *run, ":", "-n", "1", *oldest, *run],

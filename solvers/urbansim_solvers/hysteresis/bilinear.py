@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urbansim_solvers.compiling import inlined
-from urbansim_solvers.simd import Lanes, load, maximum, minimum, store
+from urbansim_solvers.simd import Lanes, fma, load, maximum, minimum, store
 
 ELASTIC, HARDENING = range(2)
 
@@ -40,4 +40,4 @@ def widen(w: NDArray, at: int, shape: NDArray, high: Lanes, low: Lanes, new_high
 def force(w: NDArray, at: int, shape: NDArray, x: Lanes, dx: Lanes, high: Lanes, low: Lanes) -> Lanes:
     elastic = minimum(maximum(load(w, at + ELASTIC) + dx, -1.0), 1.0)
     store(w, at + ELASTIC, elastic)
-    return elastic + load(w, at + HARDENING) * (x - elastic)
+    return fma(load(w, at + HARDENING), x - elastic, elastic)

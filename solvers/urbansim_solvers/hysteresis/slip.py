@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urbansim_solvers.compiling import inlined
-from urbansim_solvers.simd import Lanes, load, maximum, minimum, splat, store
+from urbansim_solvers.simd import Lanes, fma, load, maximum, minimum, splat, store
 
 ELASTIC, GAP_HIGH, GAP_LOW = range(3)
 
@@ -57,7 +57,7 @@ def _gap(shape: NDArray, peak: Lanes) -> Lanes:
     """Where the slip spring reaches zero force when unloaded from ``peak`` >= 0."""
     recovered = splat(0.0)
     for ramp in range(2, shape.size, 2):
-        recovered = recovered + minimum(peak, shape[ramp]) * shape[ramp + 1]
+        recovered = fma(minimum(peak, shape[ramp]), shape[ramp + 1], recovered)
     return peak - recovered
 
 
@@ -72,4 +72,4 @@ def force(w: NDArray, at: int, shape: NDArray, x: Lanes, dx: Lanes, high: Lanes,
     elastic = minimum(maximum(load(w, at + ELASTIC) + dx, -1.0), 1.0)
     store(w, at + ELASTIC, elastic)
     contact = x - minimum(maximum(x, load(w, at + GAP_LOW)), load(w, at + GAP_HIGH))
-    return elastic * shape[0] + contact * shape[1]
+    return fma(elastic, shape[0], contact * shape[1])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from urbansim_solvers.compiling import inlined
-from urbansim_solvers.simd import Lanes, load, maximum, minimum, store, where
+from urbansim_solvers.simd import Lanes, any_lane, fma, load, maximum, minimum, store, where
 
 FORCE, CROSSING, UNLOAD_HIGH, UNLOAD_LOW, PEAK_FORCE_HIGH, PEAK_FORCE_LOW, HARDENING = range(7)
 
@@ -67,15 +67,17 @@ def widen(w: NDArray, at: int, shape: NDArray, high: Lanes, low: Lanes, new_high
 def force(w: NDArray, at: int, shape: NDArray, x: Lanes, dx: Lanes, high: Lanes, low: Lanes) -> Lanes:
     previous = load(w, at + FORCE)
     unloading = where(previous > 0.0, load(w, at + UNLOAD_HIGH), load(w, at + UNLOAD_LOW))
-    trial = previous + unloading * dx
+    trial = fma(unloading, dx, previous)
     positive = trial > 0.0
-    crossed = where(previous > 0.0, 0.0 - trial, trial) > 0.0
-    crossing = where(crossed, x - trial / unloading, load(w, at + CROSSING))
+    crossed = positive ^ (previous > 0.0)
+    crossing = load(w, at + CROSSING)
+    if any_lane(crossed):
+        crossing = where(crossed, x - trial / unloading, crossing)
+        store(w, at + CROSSING, crossing)
     peak = where(positive, maximum(high, 1.0), minimum(low, -1.0))
     peak_force = where(positive, load(w, at + PEAK_FORCE_HIGH), 0.0 - load(w, at + PEAK_FORCE_LOW))
     reloading = peak_force * (x - crossing) / (peak - crossing)
     bounded = where(positive, minimum(trial, reloading), maximum(trial, reloading))
     shear = where(crossed, reloading, bounded)
     store(w, at + FORCE, shear)
-    store(w, at + CROSSING, crossing)
     return shear

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from urbansim_solvers.compiling import inlined, kernel
 from urbansim_solvers.hysteresis import Bilinear, BilinearSlip, DegradingTrilinear, bilinear, slip, trilinear
 from urbansim_solvers.hysteresis.rule import STATE_ROWS
-from urbansim_solvers.simd import WIDTH, Lanes, any_lane, load, magnitude, maximum, minimum, splat, store
+from urbansim_solvers.simd import WIDTH, Lanes, any_lane, fma, load, magnitude, maximum, minimum, splat, store
 
 # Rows of the workspace [storey + 1, ROWS, lane]. Entry 0 is the ground, whose STEP stays zero.
 (
@@ -47,7 +47,7 @@ def _spring(rule: Any) -> Any:
         x, high, low = load(w, at + X) + dx, load(w, at + HIGH), load(w, at + LOW)
         store(w, at + X, x)
         # New peaks are rare, so most steps skip the backbone.
-        if any_lane(x > high, x < low):
+        if any_lane((x > high) | (x < low)):
             new_high, new_low = maximum(x, high), minimum(x, low)
             widen(w, at + STATE, shape, high, low, new_high, new_low)
             store(w, at + HIGH, new_high)
@@ -74,17 +74,16 @@ def _time_loop(advance: Any) -> Any:
         for at in range(top, 0, -ROWS):
             increment = load(w, at + STEP)
             dx = (increment - load(w, at - ROWS + STEP)) * load(w, at + PER_LIMIT)
-            shear = advance(w, at, shape, dx) * load(w, at + LIMIT_FORCE) + dx * load(w, at + DASHPOT)
-            inertia = load(w, at + MASS) * (ground + increment * load(w, MASS_DAMPING))
-            eliminated = carried - (shear + inertia)
+            shear = fma(advance(w, at, shape, dx), load(w, at + LIMIT_FORCE), dx * load(w, at + DASHPOT))
+            eliminated = carried - fma(load(w, at + MASS), fma(increment, load(w, MASS_DAMPING), ground), shear)
             store(w, at + LOAD, eliminated)
-            carried = shear + eliminated * load(w, at + COUPLING)
+            carried = fma(eliminated, load(w, at + COUPLING), shear)
         change = splat(0.0)
         peak = load(w, PEAK_ACCELERATION)
         for at in range(ROWS, top + 1, ROWS):
-            change = load(w, at + LOAD) * load(w, at + PIVOT) + change * load(w, at + COUPLING)
+            change = fma(change, load(w, at + COUPLING), load(w, at + LOAD) * load(w, at + PIVOT))
             store(w, at + STEP, load(w, at + STEP) + change)
-            peak = maximum(magnitude(change * load(w, PER_DT_SQUARED) + ground), peak)
+            peak = maximum(magnitude(fma(change, w[0, PER_DT_SQUARED, 0], ground)), peak)
         store(w, PEAK_ACCELERATION, peak)
 
     @inlined
@@ -99,7 +98,7 @@ def _time_loop(advance: Any) -> Any:
             after = _ground_at(w, ground, channel, shared, sample)
             rise = (after - before) * (1.0 / substeps)
             for substep in range(1, substeps + 1):
-                step(w, shape, before + rise * substep)
+                step(w, shape, fma(rise, substep, before))
             before = after
 
     return march

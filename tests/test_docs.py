@@ -1,0 +1,64 @@
+"""The manual covers the product, and what it shows works."""
+
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from pydantic import BaseModel
+
+import urbansim
+from tests.support import ROOT
+from urbansim.formats.storeys import read_design_models
+from urbansim.pipeline.building_table import SCHEMA
+from urbansim.scenario import Scenario, schema
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_every_scenario_key_is_described():
+    models = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, BaseModel)]
+    keys = {key for model in models for key in model.model_fields}
+    assert len(keys) > 50
+    assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} =", page("scenario.md"))} == set()
+
+
+def test_every_column_and_public_name_is_described():
+    assert [name for name in SCHEMA.names if f"`{name}`" not in page("outputs.md")] == []
+    assert [name for name in urbansim.__all__ if f"`{name}" not in page("api.md") or not getattr(urbansim, name)] == []
+
+
+def test_the_scenarios_shown_are_valid():
+    shown = [block for path in PAGES for block in blocks(path.read_text("utf-8"), "toml")]
+    assert len([Scenario.model_validate(tomllib.loads(block)) for block in shown]) >= 4
+
+
+def test_the_design_model_shown_is_valid(tmp_path):
+    (tmp_path / "storeys.csv").write_text(*blocks(page("inputs.md"), "csv"))
+    assert list(read_design_models(tmp_path / "storeys.csv")) == ["A12"]
+
+
+def test_the_python_shown_runs(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-c", *blocks(page("api.md"), "python")], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "lowland 6.2" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / (file or path.name)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
