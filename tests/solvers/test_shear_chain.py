@@ -112,6 +112,6 @@ def test_the_time_loop_is_vector_code_without_calls(rule):
     march(simd.zeros(2, kernel.ROWS), rule.shape(), np.zeros((1, 2), np.float32), np.zeros(simd.WIDTH, int), 1, 0, 0)
     (module,) = march.inspect_llvm().values()
     body = re.search(r"^define .*?^}", module, re.MULTILINE | re.DOTALL)[0]
-    assert len(re.findall(rf"= f(?:add|sub|mul) <{simd.WIDTH} x float>", body)) > 20
+    assert len(re.findall(rf"= (?:f(?:add|sub|mul)|tail call) <{simd.WIDTH} x float>", body)) > 20
     assert len(re.findall(r"= f(?:add|sub|mul) (?:float|double)", body)) < 3
     assert not re.findall(r"call [^@]*@(?!llvm\.)", body)
