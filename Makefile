@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
 .PHONY: demo test test-cluster test-install lint petsc benchmarks
 
 demo: $(VENV)/with-mpi
-	$(BIN)/urbansim example town demo
+	test -e demo/scenario.toml || $(BIN)/urbansim example town demo
 	$(BIN)/urbansim run demo/scenario.toml -o demo/results --ranks 2 --overwrite
 
 test: $(VENV)/with-test

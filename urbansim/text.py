@@ -42,11 +42,13 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
             decoder.decode(b"", final=True)
         except UnicodeDecodeError as error:
             return line + error.object[: error.start].count(b"\n")
+        except UnicodeError:
+            return line
     return None
 
 
 def detect_encoding(path: Path, stated: str | None = None) -> str:
-    """A byte-order mark decides; then the encoding that the user or the file states; then UTF-8 or CP932.
+    """A byte-order mark decides; then the encoding that the user or the file states; then UTF-8, EUC-JP or CP932.
 
     Valid UTF-8 overrules a declaration inside the file, which editors leave behind when they convert it.
     """
@@ -62,7 +64,8 @@ def detect_encoding(path: Path, stated: str | None = None) -> str:
         candidates = ["utf-16-be"]
     else:
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head)
-        candidates = ["utf-8", (codec_name(declared[1].decode()) if declared else None) or "cp932", "cp932"]
+        # CP932 comes last because most EUC-JP passes for it, as half-width nonsense.
+        candidates = ["utf-8", (codec_name(declared[1].decode()) if declared else None) or "euc_jp", "cp932"]
     lines = {}
     for encoding in dict.fromkeys(candidates):
         if (line := _first_bad_line(path, encoding)) is None:

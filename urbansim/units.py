@@ -5,12 +5,23 @@ import unicodedata
 
 GRAVITY = 9.80665
 
-ACCELERATION = {"m/s2": 1.0, "gal": 0.01, "cm/s2": 0.01, "mm/s2": 1e-3, "nm/s2": 1e-9, "g": GRAVITY}
+ACCELERATION = {
+    "m/s2": 1.0,
+    "gal": 0.01,
+    "cm/s2": 0.01,
+    "mm/s2": 1e-3,
+    "nm/s2": 1e-9,
+    "g": GRAVITY,
+    "mg": GRAVITY / 1000,
+}
 LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 AREA = {"m2": 1.0, "ft2": 0.3048**2, "tsubo": 400 / 121}
 TIME = {"s": 1.0, "ms": 0.001}
 
-_SYNONYMS = {"sqft": "ft2", "sqm": "m2", "feet": "ft", "坪": "tsubo", "sec": "s", "秒": "s", "平米": "m2"}
+_SYNONYMS = {
+    "sqft": "ft2", "sqm": "m2", "feet": "ft", "sec": "s", "msec": "ms", "秒": "s", "ガル": "gal", "坪": "tsubo",
+    "メートル": "m", "センチ": "cm", "ミリ": "mm", "平米": "m2", "平方メートル": "m2",
+}  # fmt: skip
 
 
 def factor(unit: str, known: dict[str, float]) -> float | None:

@@ -119,3 +119,13 @@ def test_sampling_scales_a_house_in_force_and_a_frame_in_strength_only():
         )
         np.testing.assert_allclose(sampled.damping / mean.damping, 1 - 0.2 * z)
         np.testing.assert_allclose(sampled.omega, natural_frequencies(sampled.mass, sampled.stiffness))
+
+
+@pytest.mark.parametrize(("structure", "yield_x"), [("steel", 1), ("rc", 10)])
+def test_a_floor_on_the_yield_drift_softens_only_stiff_buildings(structure, yield_x):
+    code = Parameters.model_validate({"code": {"min_yield_drift": {structure: 0.004}}}).code
+    low, tall = (code_buildings(np.array([400.0]), np.array([3.0 * n]), n, structure, False, code) for n in (2, 20))
+    np.testing.assert_allclose(low.chains.elastic_limit * yield_x / 3, 0.004)
+    np.testing.assert_allclose(low.chains.omega, natural_frequencies(low.chains.mass, low.chains.stiffness))
+    np.testing.assert_allclose(yield_coefficients(low), yield_coefficients(frame(2, structure)))
+    np.testing.assert_allclose(tall.chains.omega, frame(20, structure).chains.omega)

@@ -16,6 +16,7 @@ def _header(change):
 TEXT_FORMS = {
     "bom": lambda text: text.encode("utf-8-sig"),
     "cp932": lambda text: text.encode("cp932"),
+    "euc-jp": lambda text: text.encode("euc_jp"),
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),

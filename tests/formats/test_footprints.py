@@ -166,7 +166,7 @@ def test_no_odd_feature_is_lost(tmp_path):
         assert (reason in row.reason, bool(row.reason), note in row.notes) == (True, bool(reason), True), row
 
 
-@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.parquet", "a.dbf"])
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.parquet", "a.dbf", "a.shp"])
 def test_a_file_cut_short_is_refused(tmp_path, layer, name):
     path, many = tmp_path / name.replace("dbf", "shp"), pd.concat([layer] * 200, ignore_index=True)
     many.to_parquet(path) if name == "a.parquet" else many.to_file(path)
@@ -266,3 +266,61 @@ def test_real_berkeley_csv(data):
     table = read(data / "buildings/r2d/BerkeleyBuildings.csv")
     assert table["structure"].value_counts().to_dict() == {"wood": 2165, "rc": 240, "masonry": 173, "steel": 130}
     assert table[["storeys", "year", "footprint_m2"]].count().tolist() == [2708] * 3
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        '建物ID,経度(世界測地系),緯度(世界測地系),現況構造,階数(地下),階数(地上),建築年(西暦),"高さ\n(cm)"',
+        "建物ID,施設_経度,施設_緯度,構造,階数,,建築年,高さ\n,度,度,,地下,地上,,cm",
+    ],
+    ids=["qualified", "two rows"],
+)
+def test_headings_as_spreadsheets_have_them(tmp_path, header):
+    rows = "あ,139.7,35.6,木造,0,2,1981,750\nい,139.701,35.601,RC造,1,5,2005,1600\n"
+    assert_is_the_register(read(written(tmp_path, "a.csv", f"{header}\n{rows}")))
+
+
+def test_storeys_written_into_the_structure(tmp_path):
+    table = read(
+        written(tmp_path, "a.csv", "lon,lat,構造\n139.7,35.6,鉄筋コンクリート造陸屋根地下1階付10階建\n139.7,0,木造\n")
+    )
+    assert table.loc[0, ["structure", "storeys"]].tolist() == ["rc", 10]
+    assert table["reason"].tolist() == ["", "no outline or position"]
+
+
+@pytest.mark.parametrize("columns", ["northing,easting", "X,Y", "X,Y,経度,緯度"])
+def test_axis_order_never_turns_named_axes(tmp_path, columns):
+    cells = ["-35000", "-5000", "139.77809", "35.68452"][: columns.count(",") + 1]
+    table = read(written(tmp_path, "a.csv", f"{columns}\n{','.join(cells)}\n"), crs=6677, axis_order="north_east")
+    assert table.loc[0, ["longitude", "latitude"]].tolist() == pytest.approx([139.77809, 35.68452], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_shapefile_whose_names_are_cut_in_mid_character(tmp_path, layer):
+    layer.rename(columns={"階数": "地上階数", "高さ": "計測高さ"}).to_file(tmp_path / "a.shp", encoding="utf-8")
+    assert_is_the_register(read(tmp_path / "a.shp"), area=100)
+
+
+POINT = '{"type": "Feature", "properties": {"year": "0000-01-01", "wkb_geometry": 1}, "geometry": {"type": "Point", "coordinates": [139.7, 35.6]}}'
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options", "message"),
+    [
+        ("a.geojsonl", f"{POINT}\n{POINT[:50]}\n{POINT}\n", {}, "only 2 of its 3"),
+        (
+            "a.geojson",
+            f'{{"type": "FeatureCollection", "features": [{POINT}, {POINT.replace("Feature", "feature")}]}}',
+            {},
+            "only 1 of its 2",
+        ),
+        ("a.csv", "wkt\nSRID=4301;POINT(139.7 35.6)\n", {}, 'crs = "EPSG:4301"'),
+        ("a.csv", "lon,lat,H(尺)\n139.7,35.6,20\n", {"columns": {"height": "H(尺)"}}, "unit in the heading"),
+        ("a.csv", REGISTER, {"encoding": "utf-16"}, "not utf-16 text"),
+    ],
+    ids=["broken line", "misspelt feature", "srid", "unknown unit", "wrong encoding"],
+)
+def test_what_would_be_misread_is_refused(tmp_path, name, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(written(tmp_path, name, content), **options)

@@ -126,7 +126,14 @@ def test_a_sensor_is_turned_by_its_header_or_by_the_scenario(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "header", [{"channel": "NS1"}, {"channel": "HNN", "stdp": 20}, {"channel": "N", "station": "E.AYHM"}]
+    "header",
+    [
+        {"channel": "NS1"},
+        {"channel": "EW_1"},
+        {"channel": "N", "station": "E.AYH"},
+        {"channel": "HNN", "stdp": 20},
+        {"channel": "N", "station": "E.AYHM"},
+    ],
 )
 def test_boreholes_are_known_by_channel_depth_or_network(tmp_path, header):
     write_trace(tmp_path, kind="SAC", **header)
@@ -167,6 +174,9 @@ def test_a_binary_file_cut_short_is_refused(tmp_path, kind):
         ({"a": JMA.replace(" LAT.=  32.6476\n", "")}, "no 'LAT.=' line"),
         ({"a": TABLE + "0.04,1,1,1\n0.05,1,1,1\n"}, "line 5: time goes from 0.02 to 0.04"),
         ({"a": TABLE.replace("gal", "m/s2").replace("6.25", "625")}, "reaches 64 g"),
+        ({"a": "t,NS(gal)\n0,1\n1,2\n2,1\n"}, "time step is 1 s"),
+        ({"a": "速度波形\n" + TABLE.replace("(gal)", "")}, "velocity"),
+        ({"a": TABLE.replace("(gal)", "", 1)}, "only some"),
         ({"a": "0.00,1.0\n0.01,2.0\n"}, "no header row.*north_gal"),
         ({"a": bytes(range(256))}, "text|header"),
     ],
@@ -200,3 +210,24 @@ def test_real_peer_and_miniseed(data):
     records = read_records(data / "records/kiknet_mseed", units="g")
     assert [record.level for record in records] == ["surface"] * 5 + ["within"] * 5
     assert max(record.pga_m_s2 for record in records) / 9.80665 == pytest.approx(0.466, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["# unit: gal\ntime,NS,EW,UD", "time,NS2,EW2,UD2\n(s),(gal),(gal),(gal)", "Time (s),NS (ガル),EW (gal),UD (gal)"],
+)
+@pytest.mark.parametrize("delimiter", [",", "   "])
+def test_a_unit_anywhere_in_the_header_beats_the_scenarios(tmp_path, header, delimiter):
+    content = (header + TABLE[TABLE.index("\n") :]).replace(",", delimiter)
+    np.testing.assert_allclose(records_of(tmp_path, {"a.txt": content}, units="g")[0].acceleration_m_s2, TABLE_M_S2)
+
+
+def test_counts_with_a_scale_are_refused_and_status_channels_passed_over(tmp_path):
+    for channel in ("HNN", "LCQ"):
+        write_trace(tmp_path, channel)
+    (tmp_path / "joined").write_bytes(b"".join(path.read_bytes() for path in tmp_path.glob("AB*")))
+    assert read_records(tmp_path / "joined", units="gal")[0].pga_m_s2 == 1
+    trace = obspy.Trace(COUNTS.astype(np.float32), {"channel": "NS", "delta": 0.01, "calib": 9.5e-6})
+    trace.write(str(tmp_path / "a.sac"), "SAC")
+    with pytest.raises(InputError, match="counts, with a scale"):
+        read_records(tmp_path / "a.sac", units="gal")

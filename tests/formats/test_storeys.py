@@ -27,6 +27,8 @@ def test_every_saved_form_gives_the_same_model(tmp_path, form):
         ("庁舎,2", "庁舎,3", "line 2: '庁舎' lacks storey 2"),
         ("庁舎,2", "庁舎,1", "line 3: storey 1 of '庁舎' is also on line 2"),
         ("庁舎,2", ",2", "line 2: the id is empty"),
+        ("5.0e8", "500", "period of about 2.*not kN"),
+        ("3000000", "3000", "yields at 0.00044"),
         ("3.5", "3500", "line 2, column 'height_m'.*metres"),
         ("0.02", "2", "line 3, column 'damping'.*0.05 for 5 %"),
         ("0.1,", "0.1,0.03", "2 values of damping"),

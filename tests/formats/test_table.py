@@ -59,7 +59,8 @@ def test_units_in_headings(heading, expected):
         (b"a,b\n1,2\n3\n", "line 3, column 'b': the value is missing"),
         (b'a,b\n1,2\n"3,4\n5,6\n', "line 3: broken quoting"),
         (b"a\tb\n1,234\t2\n", "line 2, column 'a': '1,234'"),
-        (b"a,b\n1,2\n\x81 ,4\n", "line 3: this is not utf-8 or cp932"),
+        (b"a,b\n1,2\n\x81 ,4\n", "line 3: this is not utf-8 or euc_jp or cp932"),
+        (b"a b\n1 2\n   3\n", "line 3: 1 cells.*commas"),
     ],
 )
 def test_faults_name_their_place(tmp_path, content, message):

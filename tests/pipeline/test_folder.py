@@ -1,14 +1,17 @@
 """What a run may and may not do to a folder that holds another."""
 
+import contextlib
 import json
 import shutil
+import sqlite3
 
+import geopandas
 import pytest
 
 import urbansim
 from tests import support
 from urbansim import InputError
-from urbansim.pipeline import output_stage
+from urbansim.pipeline import output_stage, run
 
 
 @pytest.fixture
@@ -112,3 +115,54 @@ def test_a_folder_from_a_later_release_is_refused(hamlet, finished):
         urbansim.open_results(finished)
     with pytest.raises(InputError, match="format version 99"):
         urbansim.run(hamlet, finished, resume=True)
+
+
+def test_cleaning_up_after_bad_input_spares_other_files(hamlet):
+    with pytest.raises(InputError):
+        urbansim.run(hamlet, hamlet.parent / "absent/..", settings={"motion.window_s": [900, 901]})
+    assert sorted(path.name for path in hamlet.parent.iterdir()) == ["houses.csv", "quake.csv", "scenario.toml"]
+
+
+def test_resume_mends_a_truncated_result_and_keeps_a_saved_view(hamlet, finished):
+    (finished / "paraview/view.pvsm").write_text("mine")
+    before = support.contents(finished)
+    (finished / "buildings.csv").write_text("")
+    urbansim.run(hamlet, finished, resume=True)
+    assert support.contents(finished) == before
+
+
+def test_resume_does_not_depend_on_how_the_scenario_is_named(hamlet, monkeypatch):
+    monkeypatch.chdir(hamlet.parent.parent)
+    settings = {
+        "motion.records": str(hamlet.parent / "quake.csv"),
+        "buildings.file": f"../{hamlet.parent.name}/houses.csv",
+    }
+    first = urbansim.run(f"{hamlet.parent.name}/scenario.toml", hamlet.parent / "out", settings=settings)
+    assert urbansim.run(hamlet, first.folder, settings=settings, resume=True) == first
+
+
+def test_an_edit_still_in_a_geopackages_log_counts_as_a_change(hamlet):
+    path, settings = hamlet.parent / "a.gpkg", {"buildings.file": "a.gpkg"}
+    layer = geopandas.GeoDataFrame({"year": [1950]}, geometry=geopandas.points_from_xy([139.7], [35.6]), crs=4326)
+    layer.to_file(path, SPATIAL_INDEX="NO")
+    with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as editor:
+        editor.execute("PRAGMA journal_mode=WAL")
+        urbansim.run(hamlet, hamlet.parent / "out", settings=settings)
+        editor.execute("UPDATE a SET year = 2015")
+        with pytest.raises(InputError, match=r"a\.gpkg-wal is new"):
+            urbansim.run(hamlet, hamlet.parent / "out", settings=settings, resume=True)
+
+
+def test_a_record_replaced_during_a_run_is_noticed(hamlet, monkeypatch):
+    def replace_then_prepare(*arguments, prepare=run.prepare):
+        (hamlet.parent / "quake.csv").write_text("time,north_gal\n0,1\n0.01,2\n")
+        return prepare(*arguments)
+
+    monkeypatch.setattr(run, "prepare", replace_then_prepare)
+    with pytest.raises(InputError, match=r"quake\.csv: this changed while"):
+        urbansim.run(hamlet, hamlet.parent / "out")
+
+
+def test_a_job_that_could_not_resume_is_refused_before_it_queues(hamlet, finished):
+    done = support.cli("job", hamlet, "-o", finished, "--set=motion.scale=2")
+    assert (done.returncode, "motion.scale" in done.stderr) == (2, True)

@@ -155,3 +155,15 @@ def test_a_read_only_install_and_home(hamlet, tmp_path_factory):
     done = subprocess.run(command, cwd=hamlet.parent, env=environment, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["buildings"]["analysed"] == 11
+
+
+def test_a_fault_on_one_rank_ends_a_script_too(hamlet):
+    script = (
+        "import os, sys, unittest.mock, urbansim\n"
+        "if os.environ['PMI_RANK'] == '1':\n"
+        "    unittest.mock.patch('urbansim.pipeline.run.peak_memory_bytes', side_effect=MemoryError('boom')).start()\n"
+        "urbansim.run(*sys.argv[1:])"
+    )
+    command = [*mpiexec_command(2, [])[:4], "-c", script, hamlet, hamlet.parent / "out"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr.count("MemoryError: boom")) == (1, 1)

@@ -146,7 +146,6 @@ def test_each_building_takes_its_nearest_surface_record(hamlet):
         ({"a.NS": knet(1)}, {}, "no surface record, only TST001.borehole"),
         ({"a.NS": knet(), "b.NS": knet(time="2021/01/01 00:00:00")}, {}, "records of 2 earthquakes"),
         ({"a.NS": knet()}, {"motion.records": ["a.NS", "quake.csv"]}, "no position for quake"),
-        ({"a.NS": knet()}, {"motion.stations.TST01.depth_m": 0}, "Did you mean 'TST001'"),
         ({"a.NS": knet()}, {"motion.window_s": [10, 20]}, "leaves nothing"),
         ({}, {}, r"no file matches '\*.NS'"),
         ({"a.NS": knet(), "houses.csv": "id,lon,lat\n"}, {}, "no buildings in it"),
@@ -187,3 +186,19 @@ def test_check_counts_as_the_run_does(town):
     assert checked["estimate"]["storey_steps"] == town.summary["run"]["storey_steps"]
     written = sum(path.stat().st_size for path in town.folder.rglob("*.*"))
     assert 0.5 < checked["estimate"]["disk_bytes"] / written < 3
+
+
+def test_doubtful_input_is_warned_of(tmp_path):
+    scenario = support.write_hamlet(tmp_path, "TATE_NO,lon,lat\n3,139.7,35.6\n", 'storeys = "storeys.csv"')
+    (tmp_path / "storeys.csv").write_text(
+        "id,storey,mass_kg,height_m,stiffness_n_m,yield_force_n,hardening,damping\n1,1,400,4,6e8,3e6,0.1,0.02\n"
+    )
+    settings = {"motion.window_s": [0, 2], "motion.stations.quak.depth_m": 0}
+    warnings = " ".join(urbansim.check(scenario, settings=settings)["warnings"])
+    for words in (
+        "Did you mean 'quake'",
+        "ends during strong shaking",
+        "matched on feature or row",
+        "period is unusual",
+    ):
+        assert words in warnings

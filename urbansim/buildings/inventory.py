@@ -19,6 +19,7 @@ STRUCTURES: tuple[str, ...] = get_args(Structure)
 ERAS: tuple[Era, ...] = get_args(Era)
 INFERRED = ("structure", "storeys", "height", "year", "area")
 NOTE_SEPARATOR = "; "
+_USUAL_PERIOD_S_M = (0.004, 0.3)
 _METHOD_WOOD_STOREYS = 3
 
 
@@ -48,6 +49,10 @@ def complete(survey: pd.DataFrame, rules: Inventory, designs: Mapping[str, Desig
         storeys[designed] = [len(model.height_m) for model in models]
         differs = (table["storeys"].notna() & (table["storeys"] != storeys)).to_numpy()
         add_note(table, differs, "the design model's storey count replaces another in the footprint file")
+        periods = np.zeros(len(table))
+        periods[designed] = [model.period_per_height_s_m for model in models]
+        odd = designed & ((periods < _USUAL_PERIOD_S_M[0]) | (periods > _USUAL_PERIOD_S_M[1]))
+        add_note(table, odd, "the design model's period is unusual for its height: check that it is in kg and N/m")
         table["storeys"] = storeys
         table.loc[designed, "height_m"] = [model.height_m.sum() for model in models]
     table["model"] = np.where(designed, "design", "generated")

@@ -107,6 +107,7 @@ class Code(Section):
     zone_factor: Positive
     corner_period_s: Positive
     period_per_height_s_m: dict[CodeStructure, Positive]
+    min_yield_drift: dict[CodeStructure, Fraction]
     ds: dict[CodeStructure, Positive]
     old_coefficient: OldCoefficient
     unit_weight_kn_m2: dict[CodeStructure, Positive]

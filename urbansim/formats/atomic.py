@@ -53,7 +53,7 @@ def read_arrays(path: Path) -> dict[str, NDArray] | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             return dict(archive)
-    except (zipfile.BadZipFile, ValueError, EOFError, NotImplementedError):
+    except (zipfile.BadZipFile, ValueError, EOFError, RuntimeError, OSError):
         return None
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from urbansim.errors import InputError
 
 _WARNING_S = 120
+# Slurm may signal a minute early, which would leave a shorter job no time to work.
+_SHORTEST_WARNED_MIN = 5
 _MAX_REQUEUES = 20
 
 
@@ -25,12 +27,20 @@ class Request:
     mpi: str | None = None
 
 
+def _minutes(time: str) -> float:
+    """Of a Slurm time limit: M, M:S, H:M:S, or D-H with optional minutes and seconds."""
+    if not (parts := re.fullmatch(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", time)):
+        raise InputError(f"--time {time!r} is not a time limit", "Write it as 02:30:00, or 1-00:00:00 with days.")
+    days, first, second, _ = (int(part or 0) for part in parts.groups())
+    return 1440 * days + 60 * first + second if parts[1] or parts[4] else first + second / 60
+
+
 def batch_script(request: Request, commands: Sequence[Sequence[str]]) -> str:
     """A job that runs one command on every rank; several commands make a job array."""
     # sbatch has quoting rules of its own, so directives hold only characters that need none.
-    for option in ("time", "partition", "account", "mpi"):
+    for option in ("partition", "account", "mpi"):
         if (value := getattr(request, option)) is not None and not re.fullmatch(r"[\w.,:+@-]+", value):
-            raise InputError(f"--{option} {value!r} is not a name or time that Slurm accepts", "Correct it.")
+            raise InputError(f"--{option} {value!r} is not a name that Slurm accepts", "Correct it.")
     directives = {
         "job-name": re.sub(r"[^\w.-]+", "_", request.name)[:60],
         "array": f"1-{len(commands)}" if len(commands) > 1 else None,
@@ -40,7 +50,7 @@ def batch_script(request: Request, commands: Sequence[Sequence[str]]) -> str:
         "ntasks": request.ranks,
         "time": request.time,
         "mem-per-cpu": f"{request.memory_per_rank_mb}M",
-        "signal": f"USR1@{_WARNING_S}",
+        "signal": f"USR1@{_WARNING_S}" if _minutes(request.time) >= _SHORTEST_WARNED_MIN else None,
         "open-mode": "append",
     }
     if len(commands) > 1:

@@ -10,10 +10,11 @@ from urbansim.buildings.models.design import DesignModel
 from urbansim.errors import InputError
 from urbansim.formats.footprints.words import identifier
 from urbansim.formats.table import Table, open_table
+from urbansim.units import GRAVITY
 
 COLUMNS = ("id", "storey", "mass_kg", "height_m", "stiffness_n_m", "yield_force_n", "hardening", "damping")
 MAX_STOREYS = 200
-_MAX_STOREY_HEIGHT_M = 100
+_MAX_STOREY_HEIGHT_M, _MAX_PERIOD_S, _MIN_SHEAR_COEFFICIENT = 100, 30, 0.002
 _EXPECTED = f"It needs the columns {', '.join(COLUMNS)}."
 
 
@@ -78,4 +79,10 @@ def _model(name: str, storeys: dict[int, tuple[int, list[float]]], path: Path) -
     if len(stated) != 1:
         remedy = "Damping belongs to the whole building: give one value, on one row or on all."
         raise InputError(f"'{name}' has {len(stated)} values of damping", remedy, path, place)
-    return DesignModel(mass, height, stiffness, strength, hardening, float(stated[0]))
+    model = DesignModel(mass, height, stiffness, strength, hardening, float(stated[0]))
+    # Only forces in kN or stiffness in kN/mm come near these limits.
+    period, coefficient = model.period_per_height_s_m * height.sum(), strength[0] / (GRAVITY * mass.sum())
+    if period > _MAX_PERIOD_S or coefficient < _MIN_SHEAR_COEFFICIENT:
+        problem = f"'{name}' has a period of about {period:.3g} s and yields at {coefficient:.2g} of its weight"
+        raise InputError(problem, "Give stiffness in N/m and force in N, not kN.", path, place)
+    return model

@@ -42,7 +42,9 @@ def split_unit(heading: str, known: dict[str, float]) -> tuple[str, float | None
     if bracketed := re.fullmatch(r"(.+?)[(\[]([^()\[\]]+)[)\]]", heading):
         splits = [bracketed.groups()]
     else:
-        splits = [(heading[: mark.start()], heading[mark.end() :]) for mark in re.finditer(r"[_ ]", heading)]
+        splits = [
+            (heading[: mark.start()], heading[mark.end() :]) for mark in re.finditer(r"[_ ]|(?<=[積さ])", heading)
+        ]
     for name, unit in splits:
         if (factor := units.factor(unit, known)) is not None:
             return text.name_key(name), factor
@@ -52,6 +54,7 @@ def split_unit(heading: str, known: dict[str, float]) -> tuple[str, float | None
 @dataclass(frozen=True)
 class Table:
     path: Path
+    title: str  # the lines above the header
     header: list[str]
     rows: Iterator[tuple[int, list[str]]]  # line number, and trimmed cells as many as the header has
     decimal: str | None
@@ -76,30 +79,51 @@ def open_table(
     """
     with text.open_text(path, encoding) as file:
         head = list(itertools.islice(file, _LINES_SEARCHED))
-        start, delimiter, header = _find_header(head, is_header, path, expected)
-        rows = _rows(itertools.chain(head[start + 1 :], file), delimiter, start + 1, len(header), path)
+        start, end, delimiter, header = _find_header(head, is_header, path, expected)
+        rows = _rows(itertools.chain(head[end:], file), delimiter, end, len(header), path)
         sample = list(itertools.islice(rows, _ROWS_SAMPLED))
         decimal = _decimal_mark([text.plain(cell) for _, cells in sample for cell in cells], delimiter)
-        yield Table(path, header, itertools.chain(sample, rows), decimal)
+        yield Table(path, "".join(head[:start]), header, itertools.chain(sample, rows), decimal)
 
 
 def _find_header(
     lines: list[str], is_header: Callable[[list[str]], bool], path: Path, expected: str
-) -> tuple[int, str, list[str]]:
-    for start, line in enumerate(lines):
-        for delimiter in _DELIMITERS:
-            cells = [
-                cell.strip()
-                for cell in next(csv.reader([line.lstrip("#")], delimiter=delimiter, skipinitialspace=True), [])
-            ]
-            while cells and not cells[-1]:
-                cells.pop()
-            if is_header(cells):
-                return start, delimiter, cells
+) -> tuple[int, int, str, list[str]]:
+    """The header's first line and the line after its last, the delimiter, and the headings."""
+    for (start, line), delimiter in itertools.product(enumerate(lines), _DELIMITERS):
+        # "Time (s)  NS (gal)" is two headings.
+        line = re.sub(r" +(?=[(\[])", "", line) if delimiter == " " else line
+        reader = csv.reader([line.lstrip("#"), *lines[start + 1 :]], delimiter=delimiter, skipinitialspace=True)
+        cells = [" ".join(cell.split()) for cell in next(reader, [])]
+        if is_header(_trimmed(cells)):
+            end, below = start + reader.line_num, [text.plain(cell).strip("()[]") for cell in next(reader, [])]
+            if _is_second_header_row(below):
+                cells, end = _joined(cells, below), start + reader.line_num
+            return start, end, delimiter, _trimmed(cells)
     first = next((line.strip()[:120] for line in lines if line.strip()), None)
     if first is None:
         raise InputError("the file is empty", expected, path)
     raise InputError(f"no header row was recognised; the file begins '{first}'", expected, path, "line 1")
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+
+def _is_second_header_row(cells: list[str]) -> bool:
+    """A row of units, or 地上 and 地下 under a merged 階数."""
+    known = units.ACCELERATION | units.LENGTH | units.AREA | {"地上": 1}
+    return any(units.factor(cell, known) for cell in cells) and not any(
+        re.search(r"\d[\d.,]|^\d", cell) for cell in cells
+    )
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    headings, merged = [], ""
+    for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
+        merged = above or merged
+        headings.append(f"{merged}({below})" if below else above)
+    return headings
 
 
 def _rows(lines: Iterator[str], delimiter: str, offset: int, width: int, path: Path) -> Iterator[tuple[int, list[str]]]:
@@ -113,6 +137,11 @@ def _rows(lines: Iterator[str], delimiter: str, offset: int, width: int, path: P
             if any(cells[width:]):
                 remedy = f"Put quotes round any cell that holds a '{delimiter}'."
                 raise InputError(f"{len(cells)} cells under a header of {width}", remedy, path, f"line {line}")
+            if delimiter == " " and len(_trimmed(cells)) < width:
+                remedy = "Blanks cannot show which cell is empty: fill it, or separate the cells with commas."
+                raise InputError(
+                    f"{len(_trimmed(cells))} cells under a header of {width}", remedy, path, f"line {line}"
+                )
             yield line, cells[:width] + [""] * (width - len(cells))
     except csv.Error as error:
         raise InputError(

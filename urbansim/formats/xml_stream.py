@@ -35,7 +35,7 @@ def elements(path: Path, names: Sequence[str], encoding: str | None = None) -> I
     except etree.XMLSyntaxError as error:
         problem = re.sub(r", line \d+, column \d+.*", "", error.msg)
         raise InputError(
-            f"broken XML ({problem})", "The file may be cut short; get it again.", path, f"line {error.lineno}"
+            f"broken XML ({problem})", "The file may be cut short; get it again.", path, f"line {error.lineno or 1}"
         ) from None
     yield from (element for _, element in parser.read_events())
 

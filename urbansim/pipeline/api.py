@@ -1,7 +1,10 @@
 """The Python interface to whole runs."""
 
+import collections
 import json
 import subprocess
+import tempfile
+import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike, fspath
@@ -15,7 +18,7 @@ from urbansim.formats import atomic, hdf5
 from urbansim.pipeline.check import inspect
 from urbansim.pipeline.folder import HDF5, REPORT, SUMMARY
 from urbansim.pipeline.launch import join_world, mpiexec_command
-from urbansim.pipeline.progress import Progress
+from urbansim.pipeline.progress import Progress, log
 from urbansim.pipeline.run import execute
 from urbansim.scenario.loading import format_setting, load_scenario
 
@@ -85,17 +88,39 @@ def run(
     world = join_world()
     loaded = world.on_root(lambda: load_scenario(scenario, settings))
     if ranks == 1 or world.size > 1:
-        return Results(
-            Path(output),
-            execute(loaded, Path(output), world, Progress(world.is_root), resume=resume, overwrite=overwrite),
-        )
+        try:
+            summary = execute(loaded, Path(output), world, Progress(world.is_root), resume=resume, overwrite=overwrite)
+        except BaseException:
+            if world.size > 1 and not world.failed_together:
+                traceback.print_exc()
+                world.abort(1)
+            raise
+        return Results(Path(output), summary)
 
     flags = [flag for flag, wanted in (("--resume", resume), ("--overwrite", overwrite)) if wanted]
     flags += [f"--set={format_setting(*setting)}" for setting in (settings or {}).items()]
     command = mpiexec_command(ranks, ["run", "--json", f"--output={fspath(output)}", *flags, "--", fspath(scenario)])
-    done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, check=False)
-    if done.returncode == 2 and done.stdout.startswith("{"):
-        raise InputError(json.loads(done.stdout)["error"])
-    if done.returncode:
-        raise RunError(f"the ranks ended with status {done.returncode}:\n{done.stderr[-2000:]}")
+    status, printed, last_lines = _launch(command)
+    if status == 2 and printed.startswith("{"):
+        raise InputError(json.loads(printed)["error"])
+    if status:
+        raise RunError(f"the ranks ended with status {status}:\n{last_lines}")
     return open_results(output)
+
+
+def _launch(command: list[str]) -> tuple[int, str, str]:
+    """Run the ranks with their progress sent to our log: exit status, standard output, and the log's end."""
+    lines = collections.deque[str](maxlen=30)
+    with tempfile.TemporaryFile("w+") as printed:
+        with subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=printed, stderr=subprocess.PIPE, text=True, errors="replace"
+        ) as ranks:
+            try:
+                for line in ranks.stderr or ():
+                    log.info(line.rstrip())
+                    lines.append(line)
+            except BaseException:
+                ranks.terminate()
+                raise
+        printed.seek(0)
+        return ranks.returncode, printed.read(), "".join(lines)

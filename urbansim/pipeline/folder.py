@@ -18,8 +18,11 @@ from urbansim_solvers.ranks import World
 
 SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
 CSV, GEOPACKAGE, PARAVIEW = "buildings.csv", "results.gpkg", "paraview"
-# The summary comes last: while it is there, the results beside it are whole and belong together.
 RESULTS = (CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
+# Users keep their own ParaView states beside ours, so that folder is replaced entry by entry.
+_PARAVIEW_ENTRIES = tuple(f"{PARAVIEW}/{name}" for name in ("buildings", "buildings.pvtp", "sway", "sway.pvd"))
+# The summary comes last: while it is there, the results beside it are whole and belong together.
+_PUBLISHED = (CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
 _STAGES, _STATE, _LOCK = "stages", "state.json", "lock"
 _SIMULATION = ("inventory", "response")
 # The ranks of a run that was just killed take a moment to go.
@@ -30,9 +33,9 @@ class RunFolder:
     """Rank 0 calls the methods that change the folder; any rank may ask for a stage's path."""
 
     def __init__(self, path: Path, inputs: Inputs) -> None:
-        self.path, self.inputs = path, inputs
+        self.path, self.inputs = path.resolve(), inputs
         self._keys = inputs.keys()
-        self._stages = path / _STAGES
+        self._stages = self.path / _STAGES
         self._lock: int | None = None
         self._state: dict[str, Any] = {}
         self._created = False
@@ -49,13 +52,17 @@ class RunFolder:
         except InputError:
             # Input that never led to any work leaves nothing behind to block the corrected run.
             if self._lock is not None and not self._state and not any((self.path / name).exists() for name in RESULTS):
-                shutil.rmtree(self.path if self._created else self._stages, ignore_errors=True)
+                shutil.rmtree(self._stages, ignore_errors=True)
+                if self._created:
+                    with contextlib.suppress(OSError):
+                        self.path.rmdir()
             raise
         finally:
             if self._lock is not None:
                 os.close(self._lock)
 
-    def _claim(self, resume: bool, overwrite: bool) -> bool:
+    def _refuse_foreign_files(self) -> bool:
+        """Whether the folder has results of ours."""
         taken = [name for name in (*RESULTS, _STAGES) if (self.path / name).exists()]
         foreign = taken and not (
             (self._stages / _LOCK).exists() or _is_summary(self.path / SUMMARY) or _is_empty(self._stages)
@@ -67,29 +74,37 @@ class RunFolder:
         for path in self.inputs.hashes:
             if any(path.resolve().is_relative_to((self.path / name).resolve()) for name in (*RESULTS, _STAGES)):
                 raise InputError("the results would replace this input", "Choose another folder with -o.", path)
-        has_results = taken and taken != [_STAGES]
+        return any(name in RESULTS for name in taken)
+
+    def _claim(self, resume: bool, overwrite: bool) -> bool:
+        has_results = self._refuse_foreign_files()
         if has_results and not (resume or overwrite) and not self._stages.exists():
             raise self._occupied()
         self._take_lock()
 
-        state = atomic.read_json(self._stages / _STATE)
-        self._state = state if isinstance(state, dict) else {}
-        if self._state:
-            check_version(self._state.get("format_version"), self._stages / _STATE)
+        self._read_state()
         if (self._state or has_results) and not (resume or overwrite):
             raise self._occupied()
         if resume and not overwrite:
-            self._refuse_changes(bool(has_results))
+            self._refuse_changes(has_results)
         if not resume:
             for name in _SIMULATION:
                 shutil.rmtree(self.stage(name), ignore_errors=True)
         shutil.rmtree(self.stage("output"), ignore_errors=True)
         published = self._state.get("published", {})
-        return (
-            resume
-            and published.get("key") == self._keys["output"]
-            and all((self.path / name).exists() for name in published["files"])
-        )
+        return resume and published.get("key") == self._keys["output"] and published["bytes"] == _sizes(self.path)
+
+    def _read_state(self) -> None:
+        state = atomic.read_json(self._stages / _STATE)
+        self._state = state if isinstance(state, dict) else {}
+        if self._state:
+            check_version(self._state.get("format_version"), self._stages / _STATE)
+
+    def confirm_resumable(self) -> None:
+        """Raise what ``--resume`` would, without touching the folder."""
+        has_results = self._refuse_foreign_files()
+        self._read_state()
+        self._refuse_changes(has_results)
 
     def _occupied(self) -> InputError:
         remedy = "Add --resume to continue it, --overwrite to replace it, or choose another folder."
@@ -148,18 +163,29 @@ class RunFolder:
     def publish(self) -> None:
         """Move the output stage's files into place, and drop the checkpoints of other input."""
         staged = self.stage("output")
-        files = [name for name in RESULTS if (staged / name).exists()]
         (self.path / SUMMARY).unlink(missing_ok=True)
-        for name in RESULTS:
+        for number, name in enumerate(_PUBLISHED):
             if (self.path / name).exists():
-                (self.path / name).replace(staged / f"earlier-{name}")
-            if name in files:
+                (self.path / name).replace(staged / f"earlier-{number}")
+            if (staged / name).exists():
+                (self.path / name).parent.mkdir(exist_ok=True)
                 (staged / name).replace(self.path / name)
-        self._state["published"] = {"key": self._keys["output"], "files": files}
+        with contextlib.suppress(OSError):
+            (self.path / PARAVIEW).rmdir()
+        self._state["published"] = {"key": self._keys["output"], "bytes": _sizes(self.path)}
         atomic.write_json(self._stages / _STATE, self._state)
         for stage in self._stages.iterdir():
             if stage.is_dir() and stage not in map(self.stage, _SIMULATION):
                 shutil.rmtree(stage, ignore_errors=True)
+
+
+def _sizes(folder: Path) -> dict[str, int]:
+    """Of each result that is there, in bytes; enough to notice a lost or truncated file."""
+    present = {name: folder / name for name in _PUBLISHED if (folder / name).exists()}
+    return {
+        name: sum(file.stat().st_size for file in (path, *path.rglob("*")) if file.is_file())
+        for name, path in present.items()
+    }
 
 
 def _is_summary(path: Path) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,12 +25,24 @@ class Inputs:
     footprints: list[Path]
     storeys: Path | None
     hashes: dict[Path, str]
+    stamps: dict[Path, tuple[int, int]]
     warnings: list[str]
 
     def name(self, path: Path) -> str:
         """As seen from the scenario, so that a project can move as a whole."""
-        folder = self.scenario.folder
-        return str(path.relative_to(folder) if path.is_relative_to(folder) else path)
+        absolute, folder = Path(os.path.abspath(path)), os.path.abspath(self.scenario.folder)
+        nearby = absolute.is_relative_to(folder) or ".." in path.parts[len(self.scenario.folder.parts) :]
+        return os.path.relpath(absolute, folder) if nearby else str(absolute)
+
+    def confirm_unchanged(self, paths: Iterable[Path]) -> None:
+        """Call it after reading files, so that no checkpoint is filed under the hash of other content."""
+        for path in paths:
+            try:
+                changed = _stamp(path) != self.stamps[path]
+            except OSError:
+                changed = True
+            if changed:
+                raise InputError("this changed while the run was reading it", "Run again once it is final.", path)
 
     def dependencies(self) -> dict[str, Dependencies]:
         """What each stage depends on, beyond the stages before it.
@@ -82,9 +95,10 @@ def find_inputs(scenario: Scenario, world: World) -> Inputs:
     beside = [companion for path in footprints for companion in gis.companions(path).values()]
     paths = [*records, *footprints, *beside, *([storeys] if storeys else [])]
     with world.together():
-        own = {path: _sha256(path, world) for path in world.share(paths)}
-    hashes = {path: digest for part in world.allgather(own) for path, digest in part.items()}
-    return Inputs(scenario, records, footprints, storeys, {path: hashes[path] for path in paths}, warnings)
+        own = {path: _fingerprint(path, world) for path in world.share(paths)}
+    found = {path: facts for part in world.allgather(own) for path, facts in part.items()}
+    stamps, hashes = {path: found[path][0] for path in paths}, {path: found[path][1] for path in paths}
+    return Inputs(scenario, records, footprints, storeys, hashes, stamps, warnings)
 
 
 def _find(scenario: Scenario) -> tuple[list[Path], list[Path], Path | None, list[str]]:
@@ -102,13 +116,20 @@ def _find(scenario: Scenario) -> tuple[list[Path], list[Path], Path | None, list
     return records, footprints, storeys, warnings
 
 
-def _sha256(path: Path, world: World) -> str:
+def _stamp(path: Path) -> tuple[int, int]:
+    """Size and time of change, in microseconds: nodes sharing a file need not agree more finely."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns // 1000
+
+
+def _fingerprint(path: Path, world: World) -> tuple[tuple[int, int], str]:
     digest = hashlib.sha256()
     try:
+        stamp = _stamp(path)
         with path.open("rb") as file:
             while block := file.read(1 << 22):
                 world.poll()
                 digest.update(block)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path and permissions.", path) from None
-    return digest.hexdigest()
+    return stamp, digest.hexdigest()

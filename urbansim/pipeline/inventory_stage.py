@@ -113,6 +113,7 @@ def _read_part(
                 "unreadable": survey.unreadable,
             }
         )
+    inputs.confirm_unchanged(path for path in inputs.hashes if path.stem == part.path.stem or path == inputs.storeys)
     atomic.write_json(folder / f"{number:05d}.json", entries)
     return entries
 
@@ -162,6 +163,11 @@ def _join(
     occupied = {parts[number].path for number in read if read[number]}
     if empty := [path.name for path in inputs.footprints if path not in occupied]:
         warnings.append(f"No buildings were found in {some(empty)}.")
+    if designs and "id" not in columns:
+        warnings.append(
+            "The footprints have no id column, so design models were matched on feature or row numbers. "
+            "If that is not meant, name the column under [buildings.columns]."
+        )
     if unmatched := sorted(designs.keys() - set().union(*matched)):
         if len(unmatched) == len(designs):
             remedy = "Use the footprints' ids, or name their id column under [buildings.columns]."

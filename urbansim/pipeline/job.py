@@ -14,8 +14,11 @@ from typing import Any
 from urbansim.errors import InputError, RunError
 from urbansim.formats.slurm import Request
 from urbansim.pipeline.check import inspect, wall_time_s
+from urbansim.pipeline.folder import RunFolder
+from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.progress import Progress
 from urbansim.scenario.loading import format_setting, load_scenario
+from urbansim_solvers.ranks import World
 
 _SOLVE_S_PER_RANK = 600
 _RANKS = (2, 1024)
@@ -61,7 +64,11 @@ def list_cases(
 
 def size_request(cases: Sequence[Case], ranks: int | None, nodes: int | None) -> tuple[Request, list[str]]:
     """A request that fits the largest case, and the warnings from checking them all."""
-    summaries = [inspect(load_scenario(case.scenario, case.settings), Progress(shown=False)) for case in cases]
+    summaries = []
+    for case in cases:
+        scenario = load_scenario(case.scenario, case.settings)
+        RunFolder(case.output, find_inputs(scenario, World())).confirm_resumable()
+        summaries.append(inspect(scenario, Progress(shown=False)))
     estimates = [summary["estimate"] for summary in summaries]
     if ranks is None:
         wanted = math.ceil(max(estimate["solve_s"] for estimate in estimates) / _SOLVE_S_PER_RANK)

@@ -18,6 +18,7 @@ from urbansim_solvers.ranks import World
 
 # A baseline offset this large a share of the peak pushes buildings over like a steady wind.
 _OFFSET_SHARE = 0.02
+_ENDING_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ def catalogue(inputs: Inputs, world: World) -> Shaking:
 
     def load(index: int) -> Record:
         record = reread(sensors[index], motion)
+        inputs.confirm_unchanged(channel.path for channel in sensors[index].channels)
         first, last = _window(sensors[index], scenario)
         start = record.start and record.start + timedelta(seconds=first * record.dt_s)
         return replace(record, acceleration_m_s2=motion.scale * record.acceleration_m_s2[:, first:last], start=start)
@@ -76,6 +78,10 @@ def _describe(sensor: Sensor, record: Record, inputs: Inputs) -> tuple[dict[str,
         warnings.append(f"{sensor.name} shows no horizontal motion at all.")
     elif np.abs(record.acceleration_m_s2[:2].mean(axis=1)).max() > _OFFSET_SHARE * record.pga_m_s2:
         warnings.append(f"{sensor.name} has a baseline offset, which is applied to the buildings as it stands.")
+    if np.abs(record.acceleration_m_s2[:2, -round(0.5 / record.dt_s) - 1 :]).max() > _ENDING_SHARE * record.pga_m_s2:
+        warnings.append(
+            f"{sensor.name} ends during strong shaking, so peaks may be missed and residual drifts are rough."
+        )
     return {
         "name": sensor.name,
         "longitude_deg": record.longitude_deg,
@@ -95,9 +101,11 @@ def _choose(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], li
         return InputError(problem, remedy, scenario.path, place)
 
     names = sorted({name for sensor in sensors for name in (sensor.station, sensor.name)})
+    strays = []
     for name in scenario.motion.stations:
         if name not in names:
-            raise refuse(f"no record is from '{name}'", suggestion(name, names), "motion.stations")
+            # Not an error, because one table may serve every task of an array over records.
+            strays.append(f"No record is from '{name}' of [motion.stations]. {suggestion(name, names)}")
 
     usable, set_aside = defaultdict(list), []
     for sensor in sensors:
@@ -125,7 +133,7 @@ def _choose(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], li
     if len(chosen) > 1 and (unplaced := [sensor.station for sensor in chosen if None in sensor.position]):
         remedy = f'Use one record, or give latitude_deg and longitude_deg under [motion.stations."{unplaced[0]}"].'
         raise refuse(f"there are {len(chosen)} records, but no position for {some(unplaced)}", remedy)
-    return chosen, set_aside, [f"{note}." for sensor in chosen for note in sensor.notes()] + _doubts(chosen)
+    return chosen, set_aside, strays + [f"{note}." for sensor in chosen for note in sensor.notes()] + _doubts(chosen)
 
 
 def _doubts(sensors: list[Sensor]) -> list[str]:

@@ -23,7 +23,10 @@ def load_scenario(path: str | PathLike[str], settings: Mapping[str, Any] | None 
     try:
         document = tomllib.loads(source)
     except tomllib.TOMLDecodeError as error:
-        remedy = "Put text in straight quotes, and write Windows paths with / or in 'single quotes'."
+        remedy = (
+            "Put text and Japanese keys in straight quotes, use no full-width blanks outside them, "
+            "and write Windows paths with / or in 'single quotes'."
+        )
         raise InputError(f"not valid TOML: {error}", remedy, path) from None
     for key, value in (settings or {}).items():
         *tables, last = key.split(".")
@@ -76,7 +79,10 @@ def _explained(error: Any, source: str, path: Path) -> InputError:
     line = _line_of(keys, source)
     place = ".".join(keys) if line is None else f"line {line} ({'.'.join(keys)})"
     if error["type"] == "extra_forbidden":
-        return InputError("unknown key", suggestion(keys[-1], _keys_of(Scenario, keys[:-1])), path, place)
+        remedy = suggestion(keys[-1], _keys_of(Scenario, keys[:-1]))
+        if keys[:2] == ["motion", "stations"] and isinstance(error["input"], dict):
+            remedy = f'Put a name with a dot in quotes: [motion.stations."{".".join(keys[2:])}"].'
+        return InputError("unknown key", remedy, path, place)
     if error["type"] == "missing":
         example = ' For example: [motion] records = ["records/MYG004*"]' if keys[0] == "motion" else ""
         return InputError("this is required but missing", f"Add it; see docs/scenario.md.{example}", path, place)

@@ -38,6 +38,7 @@ def _crs(value: Any) -> str:
 
 
 Patterns = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list), Field(min_length=1)]
+Seconds = Annotated[float, Field(ge=0, le=1e6)]
 Encoding = Annotated[str, AfterValidator(_encoding)]
 
 
@@ -59,10 +60,10 @@ class StationFacts(Section):
 class Motion(Section):
     records: Patterns
     units: Annotated[str, AfterValidator(_acceleration_unit)] | None = None
-    dt_s: Positive | None = None
+    dt_s: Annotated[float, Field(ge=1e-5, le=1)] | None = None
     encoding: Encoding | None = None
-    scale: Positive = 1.0
-    window_s: tuple[NonNegative, Positive] | None = None
+    scale: Annotated[float, Field(gt=0, le=1e4)] = 1.0
+    window_s: tuple[Seconds, Seconds] | None = None
     stations: dict[str, StationFacts] = Field(default_factory=dict)
     far_station_m: Positive = 20_000.0
 
@@ -115,7 +116,7 @@ class Buildings(Section):
     axis_order: Literal["east_north", "north_east"] | None = None
     encoding: Encoding | None = None
     columns: Columns = Columns()
-    structure_words: dict[str, Structure | Literal["non_wood", "unknown"]] = Field(default_factory=dict)
+    structure_words: dict[str, Literal[Structure, "non_wood", "unknown"]] = Field(default_factory=dict)
     chunk_size: Annotated[int, Field(ge=1, le=1_000_000)] = 10_000
 
 
@@ -128,8 +129,8 @@ class Analysis(Section):
 
 class Animation(Section):
     frames: Annotated[int, Field(ge=2, le=2000)] = 100
-    interval_s: Positive = 0.05
-    start_s: NonNegative | None = None
+    interval_s: Annotated[float, Field(ge=1e-3, le=100)] = 0.05
+    start_s: Seconds | None = None
     exaggeration: Positive = 10.0
 
 

@@ -60,6 +60,9 @@ def code_buildings(
     # Stiffness in proportion to the design shear gives equal drifts; its level gives the design period.
     trial = Chains.build(rule, weight / GRAVITY, shear, limit_force, hardening, code.damping[structure].mean)
     tuning = 2 * np.pi / period / trial.omega[:, :1]
+    if floor := code.min_yield_drift[structure]:
+        yield_x = rule.yield_x if isinstance(rule, DegradingTrilinear) else 1.0
+        tuning = np.minimum(tuning, np.sqrt(yield_x * limit_force / (shear * height * floor))[:, :1])
     stiffness = shear * tuning**2
     chains = replace(trial, stiffness=stiffness, elastic_limit=limit_force / stiffness, omega=trial.omega * tuning)
     return StoreyModels(chains, height, code.overstrength[structure].cov, code.damping[structure].cov, False)

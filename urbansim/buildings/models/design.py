@@ -23,6 +23,13 @@ class DesignModel:
     hardening: NDArray
     damping: float
 
+    @property
+    def period_per_height_s_m(self) -> float:
+        """By Dunkerley's estimate, which is a little long."""
+        return float(
+            2 * np.pi * np.sqrt((np.cumsum(self.mass_kg[::-1])[::-1] / self.stiffness_n_m).sum()) / self.height_m.sum()
+        )
+
 
 def designed_buildings(models: Sequence[DesignModel], design: Design) -> StoreyModels:
     """Models with the same number of storeys, side by side."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 
@@ -27,3 +28,14 @@ class Features:
     default_ids: NDArray
     north_first: bool = False
     decimal: str | None = "."
+
+
+def to_cells(batch: pa.RecordBatch) -> pd.DataFrame:
+    """Whole numbers stay whole, and dates become text: registers hold dates, such as year 0, that Python cannot."""
+    columns = {
+        name: (column.cast(pa.string()) if pa.types.is_temporal(column.type) else column).to_pandas(
+            integer_object_nulls=True
+        )
+        for name, column in zip(batch.schema.names, batch.columns, strict=True)
+    }
+    return pd.DataFrame(columns, index=range(batch.num_rows))

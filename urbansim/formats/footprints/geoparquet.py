@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import shapely
 
 from urbansim.errors import InputError
-from urbansim.formats.footprints.features import Features, Part
+from urbansim.formats.footprints.features import Features, Part, to_cells
 from urbansim.scenario.schema import Buildings
 
 SUFFIXES = (".parquet", ".geoparquet")
@@ -22,7 +22,7 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with pq.ParquetFile(path) as file:
             yield file
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise InputError(f"cannot be read ({str(error).rstrip('.')})", "Check that it is complete.", path) from None
 
 
@@ -44,7 +44,7 @@ def read(part: Part, options: Buildings, size: int) -> Iterator[Features]:
         crs = description.get("crs")
         first = sum(file.metadata.row_group(group).num_rows for group in range(part.start))
         for batch in file.iter_batches(size, [part.start], use_threads=False):
-            cells = batch.to_pandas(integer_object_nulls=True, ignore_metadata=True)
+            cells = to_cells(batch)
             geometry = shapely.from_wkb(cells.pop(column).to_numpy(), on_invalid="fix") if column else None
             numbers = first + 1 + np.arange(len(cells))
             first += len(cells)

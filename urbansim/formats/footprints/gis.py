@@ -1,6 +1,8 @@
 """GeoJSON, GeoPackage, Shapefile and FlatGeobuf, through GDAL."""
 
 import contextlib
+import mmap
+import re
 import shutil
 import tempfile
 import warnings
@@ -17,17 +19,22 @@ import shapely
 
 from urbansim import text
 from urbansim.errors import InputError
-from urbansim.formats.footprints.features import Features, Part
+from urbansim.formats.footprints.features import Features, Part, to_cells
 from urbansim.scenario.schema import Buildings
 
-JSON_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons")
+_LINE_SUFFIXES = (".geojsonl", ".geojsons")
+JSON_SUFFIXES = (".geojson", ".json", *_LINE_SUFFIXES)
 SEEKABLE_SUFFIXES = (".gpkg", ".shp", ".fgb")
 _SHAPEFILE_COMPANIONS = (".dbf", ".shx", ".prj", ".cpg")
 _GDAL_ERRORS = (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeDecodeError, OSError)
 
 
 def companions(path: Path) -> dict[str, Path]:
-    """The other files of a Shapefile, by suffix."""
+    """The other files that GDAL reads with this one, by suffix."""
+    if path.suffix.lower() == ".gpkg":
+        # Edits made in a program that still has the file open wait here.
+        log = path.with_name(f"{path.name}-wal")
+        return {"-wal": log} if log.exists() and log.stat().st_size else {}
     suffixes = _SHAPEFILE_COMPANIONS if path.suffix.lower() == ".shp" else ()
     return {
         s: found for s in suffixes for found in (path.with_suffix(s.upper()), path.with_suffix(s)) if found.exists()
@@ -42,9 +49,7 @@ def _explained(path: Path) -> Iterator[None]:
             warnings.simplefilter("ignore")
             yield
     except UnicodeDecodeError:
-        raise InputError(
-            "its text is not in the expected encoding", 'Set encoding under [buildings], such as "cp932".', path
-        ) from None
+        raise InputError("its text is not in the expected encoding", "Export it again as UTF-8.", path) from None
     except _GDAL_ERRORS as error:
         problem = str(error).split("; It might help")[0].rstrip(".")
         raise InputError(f"cannot be read ({problem})", "Check that it is complete and opens in QGIS.", path) from None
@@ -60,37 +65,41 @@ def _layer(path: Path, options: Buildings) -> str | None:
     raise InputError(problem, f"Set layer under [buildings] to one of: {', '.join(names)}.", path)
 
 
-def _dbf_encoding(path: Path, options: Buildings) -> str | None:
+def _dbf_encoding(path: Path, options: Buildings) -> str:
     """The scenario's word, else the .cpg file's, else UTF-8 or CP932, whichever fits the table better."""
-    if path.suffix.lower() != ".shp":
-        return None
     beside = companions(path)
-    for needed in (".dbf", ".shx"):
-        if needed not in beside:
-            raise InputError(f"its {needed} file is missing", "Copy all the files of the Shapefile together.", path)
-    if options.encoding:
-        return options.encoding
-    if ".cpg" in beside and (named := text.codec_name(beside[".cpg"].read_text("ascii", "ignore").strip())):
-        return named
+    labelled = text.codec_name(beside[".cpg"].read_text("ascii", "ignore").strip()) if ".cpg" in beside else None
+    if stated := options.encoding or labelled:
+        return stated
     with beside[".dbf"].open("rb") as file:
         head = file.read(1 << 22)
     start = int.from_bytes(head[8:10], "little")
     names = b" ".join(head[at : at + 11].partition(b"\0")[0] for at in range(32, start - 1, 32))
     # Fixed-width cells may cut a character in two, so count faults rather than demand none.
-    sample = names + b" " + head[start:]
-    return (
-        "utf-8"
-        if 10 * (decoded := sample.decode("utf-8", "replace")).count("\ufffd") <= sum(not c.isascii() for c in decoded)
-        else "cp932"
-    )
+    decoded = (names + b" " + head[start:]).decode("utf-8", "replace")
+    return "utf-8" if 3 * decoded.count("\ufffd") <= sum(not character.isascii() for character in decoded) else "cp932"
+
+
+def _check_shapefile(path: Path) -> None:
+    for needed in (".dbf", ".shx"):
+        if needed not in companions(path):
+            raise InputError(f"its {needed} file is missing", "Copy all the files of the Shapefile together.", path)
+    with path.open("rb") as file:
+        if path.stat().st_size < 2 * int.from_bytes(file.read(28)[24:], "big"):
+            raise InputError("it is shorter than its header says", "Copy it again.", path)
+
+
+def _opening(path: Path, options: Buildings) -> dict[str, str | None]:
+    # Latin-1 hands over a Shapefile's bytes as they are; GDAL would fail on a character cut in two.
+    return {"layer": _layer(path, options), "encoding": "ISO-8859-1" if path.suffix.lower() == ".shp" else None}
 
 
 def split(path: Path, options: Buildings, size: int) -> list[Part]:
     with _explained(path):
-        info = pyogrio.read_info(
-            path, layer=_layer(path, options), encoding=_dbf_encoding(path, options), force_feature_count=True
-        )
-    return [Part(path, start, min(size, info["features"] - start)) for start in range(0, info["features"], size)]
+        if path.suffix.lower() == ".shp":
+            _check_shapefile(path)
+        count = pyogrio.read_info(path, force_feature_count=True, **_opening(path, options))["features"]
+    return [Part(path, start, min(size, count - start)) for start in range(0, count, size)]
 
 
 def read(part: Part, options: Buildings, size: int) -> Iterator[Features]:
@@ -99,39 +108,64 @@ def read(part: Part, options: Buildings, size: int) -> Iterator[Features]:
         if part.count is None:
             yield from _stream_json(path, options, size)
             return
+        stretch = {"skip_features": part.start, "max_features": part.count}
         meta, fids, wkb, fields = pyogrio.raw.read(
-            path,
-            layer=_layer(path, options),
-            encoding=_dbf_encoding(path, options),
-            skip_features=part.start,
-            max_features=part.count,
-            return_fids=True,
-            datetime_as_string=True,
+            path, return_fids=True, datetime_as_string=True, **stretch, **_opening(path, options)
         )
     if len(fids) != part.count:
         place = f"feature {part.start + len(fids)}"
         raise InputError("features are missing or marked as deleted", "Export the layer again.", path, place)
-    yield _features(
-        pd.DataFrame(dict(zip(meta["fields"], fields, strict=True)), index=range(len(fids))), wkb, fids, meta["crs"]
-    )
+    columns = dict(zip(meta["fields"], fields, strict=True))
+    if path.suffix.lower() == ".shp":
+        encoding = _dbf_encoding(path, options)
+
+        def decoded(cell: Any) -> Any:
+            return (
+                cell.encode("latin-1").decode(encoding, "replace").rstrip("\ufffd") if isinstance(cell, str) else cell
+            )
+
+        columns = {
+            decoded(name): list(map(decoded, cells)) if cells.dtype == object else cells
+            for name, cells in columns.items()
+        }
+    yield _features(pd.DataFrame(columns, index=range(len(fids))), wkb, fids, meta["crs"])
 
 
 def _stream_json(path: Path, options: Buildings, size: int) -> Iterator[Features]:
+    read = 0
     with contextlib.ExitStack() as stack:
+        utf8 = path
         if text.detect_encoding(path, options.encoding) not in ("utf-8", "utf-8-sig"):
-            converted = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name
-            with text.open_text(path, options.encoding) as source, converted.open("w", encoding="utf-8") as target:
+            utf8 = Path(stack.enter_context(tempfile.TemporaryDirectory())) / path.name
+            with text.open_text(path, options.encoding) as source, utf8.open("w", encoding="utf-8") as target:
                 shutil.copyfileobj(source, target)
-            path = converted
         meta, batches = stack.enter_context(
-            pyogrio.raw.open_arrow(path, batch_size=size, return_fids=True, use_pyarrow=True)
+            pyogrio.raw.open_arrow(utf8, batch_size=size, return_fids=True, use_pyarrow=True)
         )
-        geometry = meta["geometry_name"] or "wkb_geometry"
         for batch in batches:
-            # The feature number comes first, and may share its name with a property.
-            fids, rest = batch.column(0).to_numpy(), batch.select(range(1, batch.num_columns))
-            cells = rest.drop_columns([geometry]).to_pandas(integer_object_nulls=True).reindex(range(len(fids)))
-            yield _features(cells, rest.column(geometry).to_numpy(zero_copy_only=False), fids, meta["crs"])
+            # The feature number comes first and the geometry last; either may share its name with a property.
+            fids, wkb = (batch.column(at).to_numpy(zero_copy_only=False) for at in (0, batch.num_columns - 1))
+            cells = to_cells(batch.select(range(1, batch.num_columns - 1)))
+            read += len(fids)
+            yield _features(cells, wkb, fids, meta["crs"])
+        # GDAL passes over malformed features without a word.
+        if (written := _count_features(utf8)) > read:
+            remedy = 'Each must be valid JSON with "type": "Feature". A GeoJSON validator will find the line.'
+            raise InputError(f"only {read:,} of its {written:,} features can be read", remedy, path)
+
+
+def _count_features(path: Path) -> int:
+    """Lines that open an object, or else the objects that open with one of a feature's keys and have a geometry."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+
+        def count(pattern: bytes) -> int:
+            return sum(1 for _ in re.finditer(pattern, content))
+
+        if path.suffix.lower() in _LINE_SUFFIXES:
+            return count(rb"(?m)^(?:\xef\xbb\xbf|\x1e)?\{")
+        return min(
+            count(rb'"geometry"\s*:\s*(?:null|\{)'), count(rb'[\[,]\s*\{\s*"(?:type|id|properties|geometry|bbox)"')
+        )
 
 
 def _features(cells: pd.DataFrame, wkb: Any, fids: Any, crs: str | None) -> Features:

@@ -103,7 +103,9 @@ def _own_attributes(building: Element) -> dict[str, str]:
         for node in nodes:
             name, value = local_name(node), (node.text or "").strip()
             if name in _ATTRIBUTES and value not in ("", _UNKNOWN.get(name)):
-                values.setdefault(name, value)
+                # A size in another unit keeps its unit, so that it is not understood rather than misread.
+                unit = node.get("uom", "m").rpartition(":")[2]
+                values.setdefault(name, value if unit in ("m", "m2", "9001", "#m") else f"{value} {unit}")
     return values
 
 

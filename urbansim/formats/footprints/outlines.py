@@ -1,6 +1,7 @@
 """Bring each building's outline or position to longitude and latitude, and judge whether it is usable."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from urbansim import geography, text
 from urbansim.errors import InputError
-from urbansim.formats.footprints.columns import Match
+from urbansim.formats.footprints.columns import DEGREES, Match
 from urbansim.formats.footprints.features import Features
 from urbansim.formats.table import parse_number
 from urbansim.scenario.schema import Buildings
@@ -32,17 +33,17 @@ class Outlines:
 
 
 def locate(features: Features, columns: dict[str, Match], options: Buildings, path: Path) -> Outlines:
-    crs = pyproj.CRS.from_user_input(options.crs or features.crs or _LONGITUDE_LATITUDE).to_2d()
-    geometry, notes = _as_written(features, columns, options, crs, path)
-    geometry = shapely.force_2d(geometry)
-    if options.axis_order == "north_east" or (features.north_first and not options.axis_order):
-        geometry = _swapped(geometry)
+    try:
+        crs = pyproj.CRS.from_user_input(options.crs or features.crs or _LONGITUDE_LATITUDE).to_2d()
+    except pyproj.exceptions.CRSError:
+        raise InputError("its coordinate system is not known", "Set crs under [buildings].", path) from None
+    geometry, notes = _east_first(features, columns, options, crs, path)
     if crs.is_geographic:
         x, y = np.nan_to_num(np.abs(shapely.bounds(geometry)[:, :2])).T
         present = (x > 0) | (y > 0)
         if present.any() and ((x > 360) | (y > 360))[present].mean() > 0.5:
             problem = f"coordinates such as ({x[present][0]:.1f}, {y[present][0]:.1f}) are not degrees"
-            remedy = 'State their system under [buildings], as in crs = "EPSG:6677" (plane rectangular zone IX).'
+            remedy = 'State their system under [buildings], as in crs = "EPSG:6677", or write decimal degrees.'
             raise InputError(problem, remedy, path, f"{features.number_name} {features.numbers[present][0]}")
         # No latitude is above 90, so for Japan and America the order shows in the numbers.
         swapped = (y > 90) & (y <= 180) & (x <= 90)
@@ -86,32 +87,57 @@ def _swapped(geometry: NDArray) -> NDArray:
     return shapely.transform(geometry, lambda xy: xy[:, ::-1])
 
 
-def _as_written(
+def _east_first(
     features: Features, columns: dict[str, Match], options: Buildings, crs: pyproj.CRS, path: Path
 ) -> tuple[NDArray, dict[str, NDArray]]:
     """The file's own geometry, or that in a table's cells, with its coordinate columns standing in."""
-    if features.geometry is not None:
-        return features.geometry.copy(), {}
-    table = features.attributes
-    geometry = np.full(len(table), None, object)
-    if "geometry" in columns:
-        geometry[:] = [_parse(cell) for cell in table[columns["geometry"].heading]]
+    geometry = features.geometry
+    if geometry is None:
+        geometry = np.full(len(features.numbers), None, object)
+        if "geometry" in columns:
+            cells = features.attributes[columns["geometry"].heading]
+            _check_srid(cells, crs, options, path)
+            geometry[:] = [_parse(cell) for cell in cells]
+    geometry = shapely.force_2d(geometry)
+    if options.axis_order == "north_east" or (features.north_first and not options.axis_order):
+        geometry = _swapped(geometry)
     lacking = shapely.is_missing(geometry)
     if not ("x" in columns and "y" in columns and lacking.any()):
         return geometry, {}
-    # Surveyors in Japan call the northing X; GIS programs call the easting X.
-    unclear = text.name_key(columns["x"].heading).startswith("x") and not options.columns.x
-    if unclear and crs.is_projected and crs.axis_info[0].direction == "north" and not options.axis_order:
-        remedy = 'Under [buildings], set axis_order = "north_east" if it is the northing, or else "east_north".'
-        raise InputError(
-            f"in {crs.name}, the column '{columns['x'].heading}' may be north or east", remedy, path, "header"
-        )
-    xy = np.array(
-        [[parse_number(str(cell), features.decimal) for cell in table[columns[axis].heading]] for axis in "xy"], float
-    ).T
+    xy = _coordinates(features, columns, options, crs, path)
     usable = lacking & np.isfinite(xy).all(axis=1)
     geometry[usable] = shapely.points(xy[usable])
     return geometry, {"no readable outline: placed at its coordinates": usable & ("geometry" in columns)}
+
+
+def _coordinates(
+    features: Features, columns: dict[str, Match], options: Buildings, crs: pyproj.CRS, path: Path
+) -> NDArray:
+    cells = (features.attributes[columns[axis].heading] for axis in "xy")
+    xy = np.array([[parse_number(str(cell), features.decimal) for cell in column] for column in cells], float).T
+    if columns["x"].known_as in DEGREES["x"].split():
+        # Registers write a missing latitude or longitude as 0.
+        xy[(xy == 0).any(axis=1)] = np.nan
+        if crs.is_projected and not (np.abs(xy) > 180).any():
+            project = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True)
+            return np.column_stack(project.transform(*xy.T.tolist()))
+    # Surveyors in Japan call the northing X; GIS programs call the easting X.
+    elif columns["x"].known_as in ("x", "x座標"):
+        if crs.is_projected and crs.axis_info[0].direction == "north" and not options.axis_order:
+            problem = f"in {crs.name}, the column '{columns['x'].heading}' may be north or east"
+            remedy = 'Under [buildings], set axis_order = "north_east" if it is the northing, or else "east_north".'
+            raise InputError(problem, remedy, path, "header")
+        if options.axis_order == "north_east":
+            return xy[:, ::-1]
+    return xy
+
+
+def _check_srid(cells: Iterable[object], crs: pyproj.CRS, options: Buildings, path: Path) -> None:
+    """PostGIS puts a system in front of its WKT."""
+    for prefix in {cell.partition(";")[0] for cell in cells if isinstance(cell, str) and cell.startswith("SRID=")}:
+        if not options.crs and prefix[5:] != str(crs.to_epsg() or 4326):
+            remedy = f'Set crs = "EPSG:{prefix[5:20]}" under [buildings].'
+            raise InputError(f"the outlines are marked {prefix[:20]}", remedy, path)
 
 
 def _parse(cell: object) -> shapely.Geometry | None:

@@ -10,7 +10,6 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from urbansim import text
 from urbansim.buildings.inventory import add_note, reject
 from urbansim.errors import InputError
 from urbansim.formats.footprints import words
@@ -72,7 +71,7 @@ def survey(features: Features, options: Buildings, path: Path, id_prefix: str = 
     ids[unnamed] = [f"{id_prefix}{number}" for number in features.default_ids[unnamed]]
     table["id"] = ids.astype(str)
 
-    own_words = {text.name_key(word): name for word, name in options.structure_words.items()}
+    own_words = {words.word_key(word): name for word, name in options.structure_words.items()}
     structure = read("structure", lambda cell: words.structure(cell, own_words))
     kind = read("kind", words.kind)
     table["kind"] = np.where(
@@ -80,6 +79,10 @@ def survey(features: Features, options: Buildings, path: Path, id_prefix: str = 
     ).astype(str)
     table["structure"] = np.where(pd.isna(structure) | (structure == "non_wood"), "", structure).astype(str)
     table["storeys"] = read("storeys", lambda cell: words.storeys(cell, features.decimal)).astype(float)
+    if "structure" in columns:
+        # The property register writes the storeys into the structure: 木造瓦葺2階建.
+        named = _parse_column(cells[columns["structure"].heading], words.storeys_named)[0]
+        table["storeys"] = table["storeys"].fillna(pd.Series(named.astype(float)))
     table["year"] = read("year", lambda cell: words.year(cell, features.decimal)).astype(float)
     table["height_m"] = measure("height", "m")
     table["floor_area_m2"] = measure("floor_area", "m2")

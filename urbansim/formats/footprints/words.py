@@ -17,13 +17,15 @@ _UNKNOWN_NUMBERS = {0, -1, 9999, -9999}
 # The first that matches wins, so the longer names come before those they contain. Codes 6xx are PLATEAU's,
 # and W1, C2L and the like are Hazus types.
 _STRUCTURES = (
-    ("non_wood", r"^610$|非木|^non(wood|timber)"),
-    ("src", r"^602$|^src(造|構造)?$|鉄骨鉄筋|^steelreinforcedconcrete|^composite$"),
+    ("non_wood", r"^610$|非木|^no[nt](wood|timber)"),
+    ("src", r"^602$|^src(造|構造)?$|鉄骨鉄筋|鉄筋鉄骨|^steel(encased|reinforcedconcrete)|^composite$"),
     ("light_steel", r"^605$|^(lgs|ls)造?$|軽量鉄骨|軽鉄|軽量s|^light(gauge|weight)?steel|^s3$"),
-    ("masonry", r"^606$|^cb造?$|ブロック|れんが|レンガ|煉瓦|石造|組積|masonry|brick|block|^stone|^(rm[12]|urm)[lmh]?$"),
+    ("masonry", r"^606$|^(補強)?cb造?$|^(rm[12]|urm)[lmh]?$|ブロック|れんが|レンガ|煉瓦|石造|組積|無筋"),
+    ("masonry", r"masonry|brick|block|^stone"),
+    ("steel", r"鋼管|鋼構造|^concretefilled"),
     ("rc", r"^603$|^(w?rc|pc)(造|構造)?$|鉄筋|コンクリ|^壁式rc|concrete|^(c[123]|pc[12])[lmh]?$"),
     ("steel", r"^604$|^(s|cft)(造|構造)?$|鉄骨|^steel|^s[1245][lmh]?$"),
-    ("wood", r"^601$|^(w[12]?|木)(造|構造)?$|木造|木質|木骨|土蔵|^防火造$|wood|timber"),
+    ("wood", r"^601$|^(w[12]?|木)(造|構造)?$|木造|木質|木骨|土蔵|^防火造$|枠組壁|ツーバイ|^2x4|wood|timber"),
     ("unknown", r"^611$"),
 )
 # The classes of GSI's base map, and PLATEAU's codes for them.
@@ -32,10 +34,15 @@ _KINDS = (
     ("sturdy", r"^3002$|堅ろう|堅牢|^sturdy$"),
     ("ordinary", r"^3001$|^普通建物$|^ordinary$"),
 )
-_ERA_YEAR_ZERO = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
-_ERA_LETTERS = dict(zip("MTSHR明大昭平令", [*_ERA_YEAR_ZERO] * 2, strict=True))
-_YEARS = (600, 2100)
+# The year before each era's first, and its last year. Registers use 00 and 99 for "unknown".
+_ERAS = {"明治": (1867, 45), "大正": (1911, 15), "昭和": (1925, 64), "平成": (1988, 31), "令和": (2018, 32)}
+_ERA_LETTERS = dict(zip("MTSHR明大昭平令", [*_ERAS] * 2, strict=True))
+_YEARS = (600, 2050)
+_REST_OF_DATE = (
+    r"(?:年度?)?(?:[-/. ]*(?:0?\d|1[0-2])月?(?:[-/. ]*[0-3]?\d日?)?)?(?:[T ][\d:.+Z]+)?\s*(?:新?築|建築|竣工|頃)?"
+)
 _KANJI_DIGITS = "一二三四五六七八九"
+_FORMAL_NUMERALS = str.maketrans("壱弐参拾元", "一二三十一")
 
 
 def cell_text(value: object) -> str:
@@ -45,11 +52,19 @@ def cell_text(value: object) -> str:
 
 def identifier(value: object) -> str:
     """An id as it is written; only surrounding blanks go."""
+    if isinstance(value, float) and abs(value) >= 2**53:
+        raise ValueError("its last digits were lost in a floating-point column")
     return value.strip() if isinstance(value, str) else cell_text(value)
 
 
+def word_key(value: object) -> str:
+    """A word or code for comparison: 1, 01 and 1.0 are one code."""
+    cell = cell_text(value)
+    return cell.casefold() if (number := parse_number(cell)) is None else cell_text(number)
+
+
 def _is_unknown(cell: str) -> bool:
-    return text.name_key(cell) in _UNKNOWN
+    return re.sub(r"[-\s_/.#?*—―]", "", cell.casefold()) in _UNKNOWN
 
 
 def _arabic(cell: str) -> str:
@@ -60,19 +75,19 @@ def _arabic(cell: str) -> str:
         digit = {"": 0, **{kanji: n for n, kanji in enumerate(_KANJI_DIGITS, 1)}}
         return str((10 * (digit[tens] or 1) if ten else 0) + digit[ones])
 
-    return re.sub(f"[{_KANJI_DIGITS}]?十[{_KANJI_DIGITS}]?|[{_KANJI_DIGITS}]", value, cell)
+    return re.sub(f"[{_KANJI_DIGITS}]?十[{_KANJI_DIGITS}]?|[{_KANJI_DIGITS}]", value, cell.translate(_FORMAL_NUMERALS))
 
 
 def structure(value: object, own_words: Mapping[str, str]) -> str | None:
     """One of the structures, or "non_wood". Of a mixed one (RC造一部木造) the main part counts."""
-    cell = cell_text(value)
-    if (name := own_words.get(text.name_key(cell))) is None:
+    cell = word_key(value)
+    if (name := own_words.get(cell)) is None:
         if _is_unknown(cell):
             return None
-        # 鉄骨・鉄筋コンクリート造 is SRC, not a mixture.
-        main = re.split(r"一部|(?<=造)\s*[・、,+/及]", cell)[0]
-        key = re.sub(r"(地上)?\d+階建て?$|平[屋家]建?て?$", "", text.name_key(main))
-        name = next((name for name, pattern in _STRUCTURES if re.search(pattern, key)), None)
+        cell = re.sub("鉄骨・鉄筋|鉄筋・鉄骨", "鉄骨鉄筋", cell.replace("木造以外", "非木造"))
+        # What follows the first 造 is the roof, the storeys or a lesser structure.
+        main = next(filter(None, map(text.name_key, re.split(r"一部|及び|[・、,+/;(]|(?<=造)", cell))), "")
+        name = next((name for name, pattern in _STRUCTURES if re.search(pattern, main)), None)
     if name is None:
         raise ValueError(cell)
     return None if name == "unknown" else name
@@ -97,33 +112,40 @@ def size(value: object, decimal: str | None, unit_names: str = "") -> float | No
     return number
 
 
+def storeys_named(value: object) -> float | None:
+    """The most storeys above ground that a phrase names: 木造瓦葺2階建, 2階建一部平家, 地上3階地下1階."""
+    cell = re.sub("平[屋家]", "1階", _arabic(cell_text(value)))
+    counts = re.findall(r"(?i)(?<![\d.-])(\d{1,3})\s*(?:階|f\b)", re.sub(r"(?i)(地下|\bb)\d+[階f]?", "", cell))
+    return max(map(int, counts), default=0) or None
+
+
 def storeys(value: object, decimal: str | None) -> float | None:
-    """Storeys above ground: 2, 2F, 2階建, 平屋, 地上3階地下1階."""
-    cell = _arabic(cell_text(value))
-    if re.search("平[屋家]", cell):
-        return 1
-    cell = re.sub(r"[、,/・ ]*地下\d+階?[付建、,/・ ]*|地上", "", cell)
-    number = size(cell, decimal, "階建て?|階|f|floors?|stor(e?y|eys|ies)")
+    if named := storeys_named(value):
+        return named
+    number = size(_arabic(cell_text(value)).removeprefix("地上"), decimal, "floors?|stor(e?y|eys|ies)")
     if number is not None and not (number.is_integer() and number < 1000):
-        raise ValueError(cell)
+        raise ValueError(value)
     return number
 
 
 def year(value: object, decimal: str | None) -> float | None:
-    """1981, 1981年6月, 1981-06-01, 6/1/1981, 19810601, 昭和56年, S56.6, 令和元年."""
+    """1981, 1981年6月, 1981-06-01, 6/1/1981, 19810601, 昭和56年, S56.6, 令和元年. A bound or range is not a year."""
     if isinstance(value, datetime.date):
         return value.year if value.year > 1 else None
-    cell = _arabic(cell_text(value)).replace("元", "1")
+    cell = _arabic(cell_text(value)).upper()
     number = parse_number(cell, decimal)
-    if _is_unknown(cell) or number in (*_UNKNOWN_NUMBERS, 1):
+    if _is_unknown(cell) or number in (*_UNKNOWN_NUMBERS, 1) or re.match(r"000[01]\D", cell):
         return None
     if number is not None and number.is_integer():
         cell = str(int(number))
-    found = None
-    if era := re.match(rf"({'|'.join(_ERA_YEAR_ZERO)}|[{''.join(_ERA_LETTERS)}])\.?\s*(\d\d?)(?!\d)", cell.upper()):
-        found = _ERA_YEAR_ZERO[_ERA_LETTERS.get(era[1], era[1])] + int(era[2])
-    elif western := re.match(r"(?:西暦|\d\d?[-/.]\d\d?[-/.])?(\d{4})(?:(?:0[1-9]|1[0-2])(?:[0-3]\d)?)?(?!\d)", cell):
+    found = 0
+    if era := re.fullmatch(rf"({'|'.join(_ERAS)}|[{''.join(_ERA_LETTERS)}])\.?\s*(\d\d|\d(?!\d)){_REST_OF_DATE}", cell):
+        year_zero, last = _ERAS[_ERA_LETTERS.get(era[1], era[1])]
+        found = year_zero + int(era[2]) if 1 <= int(era[2]) <= last else 0
+    elif re.fullmatch(r"\d{4}((0\d|1[0-2])([0-3]\d)?)?", cell):
+        found = int(cell[:4])
+    elif western := re.fullmatch(rf"(?:西暦|\d\d?[-/.]\d\d?[-/.])?(\d{{4}})(?!\d|-\d{{4}}){_REST_OF_DATE}", cell):
         found = int(western[1])
-    if found is None or not _YEARS[0] <= found <= _YEARS[1]:
-        raise ValueError(cell)
+    if not _YEARS[0] <= found <= _YEARS[1]:
+        raise ValueError(value)
     return found

@@ -1,6 +1,7 @@
 """PEER AT2: four header lines, then acceleration in g."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from urbansim import text, units
@@ -26,9 +27,10 @@ _AXES: dict[str, Axis] = {
     "EW": 90.0,
     "S": 180.0,
     "W": 270.0,
-    "WE": 90.0,
-    **dict.fromkeys(("L", "LN", "LONG", "FN", "H1", "X"), FIRST_HORIZONTAL),
-    **dict.fromkeys(("T", "TR", "TRAN", "FP", "H2", "Y"), SECOND_HORIZONTAL),
+    "NORTH": 0.0,
+    "EAST": 90.0,
+    **dict.fromkeys(("L", "LN", "LONG", "FN", "H1", "X", "1"), FIRST_HORIZONTAL),
+    **dict.fromkeys(("T", "TR", "TRAN", "FP", "H2", "Y", "2"), SECOND_HORIZONTAL),
 }
 
 
@@ -63,17 +65,16 @@ def read(path: Path, source: str) -> list[Channel]:
     first = min(
         len(parts) - 2, next((i + 1 for i, part in enumerate(parts) if re.search(r"\d+/\d+/\d+", part)), len(parts))
     )
-    return [
-        Channel(
-            path, ", ".join(parts[first:-1]), axis, dt, values[:count] * unit, count, event=", ".join(parts[:first])
-        )
-    ]
+    station, event = ", ".join(parts[first:-1]), ", ".join(parts[:first])
+    channel = Channel(path, station, axis, dt, values[:count] * unit, count, event=event)
+    borehole = re.fullmatch("(NS|EW|UD)1", parts[-1].upper())
+    return [replace(channel, sensor="borehole", level="within") if borehole else channel]
 
 
 def _axis(component: str) -> Axis | None:
-    if re.fullmatch(r"\d{1,3}", component):
+    if re.fullmatch(r"\d{1,3}(\.\d*)?", component):
         return float(component) % 360
     if bearing := re.fullmatch(r"([NS])(\d\d?)([EW])", component):
         turn = float(bearing[2]) * (1 if bearing[1] + bearing[3] in ("NE", "SW") else -1)
         return (turn + (180 if bearing[1] == "S" else 0)) % 360
-    return _AXES.get(component) or _AXES.get(re.sub(r"^[HB][NL]|-", "", component))
+    return _AXES.get(re.sub(r"^[HB][NL](?=.$)|-|(?<=NS|EW|UD)[12]$", "", component))

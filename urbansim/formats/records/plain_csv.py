@@ -12,17 +12,19 @@ from urbansim.formats.records.channel import FIRST_HORIZONTAL, SECOND_HORIZONTAL
 from urbansim.formats.table import open_table, split_unit
 from urbansim.scenario.schema import Motion
 
+_LONGEST_STEP_S = 0.5
 _TIMES = ("time", "t", "sec", "seconds", "時間", "時刻", "経過時間")
 _AXES: dict[str, Axis] = {
-    **dict.fromkeys(("north", "n", "ns", "northsouth", "南北"), 0.0),
-    **dict.fromkeys(("east", "e", "ew", "eastwest", "東西"), 90.0),
-    **dict.fromkeys(("up", "u", "ud", "z", "updown", "vertical", "上下"), UP),
+    **dict.fromkeys(("north", "n", "ns", "ns2", "hnn", "xns", "yns", "northsouth", "南北"), 0.0),
+    **dict.fromkeys(("east", "e", "ew", "ew2", "hne", "xew", "yew", "eastwest", "東西"), 90.0),
+    **dict.fromkeys(("up", "u", "ud", "ud2", "hnz", "zud", "z", "updown", "vertical", "上下"), UP),
     **dict.fromkeys(("x", "h1", "acc", "accel", "acceleration", "加速度"), FIRST_HORIZONTAL),
     **dict.fromkeys(("y", "h2"), SECOND_HORIZONTAL),
 }
 _EXPECTED = (
     "Records may be K-NET, KiK-net, JMA CSV, PEER AT2, SAC, miniSEED, or a table with a header such as "
-    "'time_s, north_gal, east_gal, up_gal'. If this file is not a record, narrow the pattern in motion.records."
+    "'time_s, north_gal, east_gal, up_gal', in acceleration. "
+    "If this file is not a record, narrow the pattern in motion.records."
 )
 
 
@@ -46,6 +48,9 @@ def read(path: Path, motion: Motion) -> list[Channel]:
         time = [column for column, heading in enumerate(table.header) if _is_time(heading)][:1]
         rows = list(table.rows)
         columns = {column: np.array([table.number(*row, column) for row in rows]) for column in (*time, *axes)}
+    quantity = " ".join([text.plain(table.title), *table.header]).lower()
+    if re.search("(?<!加)速度|変位|velocity|displacement", quantity) and not re.search("加速度|accel", quantity):
+        raise InputError("this is velocity or displacement", "Convert it to acceleration first.", path, "header")
     if len(rows) < 2:
         raise InputError("there are fewer than two samples", "Check that the file is complete.", path)
     if time:
@@ -60,12 +65,25 @@ def read(path: Path, motion: Motion) -> list[Channel]:
     notes = (f"{path.name}: columns not used: {', '.join(unused)}",) if unused else ()
     # One component a file, as in site_ns.csv and site_ew.csv, makes one station.
     station = re.sub(r"(?i)[-_. ](ns|ew|ud|north|east|up)$", "", path.stem) if len(axes) == 1 else path.stem
+    factors = _unit_factors([table.header[column] for column in axes], table.title, motion, path)
     channels = []
-    for column, axis in axes.items():
-        unit = split_unit(table.header[column], units.ACCELERATION)[1] or stated_unit(motion, path)
+    for (column, axis), unit in zip(axes.items(), factors, strict=True):
         named = _AXES.get(text.name_key(path.stem[len(station) :]), axis) if axis == FIRST_HORIZONTAL else axis
         channels.append(Channel(path, station, named, dt, columns[column] * unit, len(rows), notes=notes))
     return channels
+
+
+def _unit_factors(headings: list[str], title: str, motion: Motion, path: Path) -> list[float]:
+    """From the headings, else from a line above them such as "unit: gal", else from the scenario."""
+    factors = [split_unit(heading, units.ACCELERATION)[1] for heading in headings]
+    if all(factors):
+        return list(filter(None, factors))
+    if any(factors):
+        raise InputError("only some of the components state a unit", "Put it in every heading.", path, "header")
+    titled = re.search(r"(?i)(?:units?|単位)\s*[:=,]?\s*([^\s,;()\"]+)", text.plain(title))
+    return [(units.factor(titled[1], units.ACCELERATION) if titled else None) or stated_unit(motion, path)] * len(
+        headings
+    )
 
 
 def _time_step(seconds: NDArray, lines: list[int], path: Path) -> float:
@@ -79,10 +97,10 @@ def _time_step(seconds: NDArray, lines: list[int], path: Path) -> float:
     if len(uneven):
         problem = f"time goes from {seconds[uneven[0]]:g} to {seconds[uneven[0] + 1]:g} s, out of step with the rest"
         raise InputError(problem, "Sample the record evenly, with no gaps.", path, f"line {lines[uneven[0] + 1]}")
-    if dt > 1:
+    if dt >= _LONGEST_STEP_S:
         raise InputError(
             f"the time step is {dt:g} s",
-            "If the times are milliseconds, name the column time_ms.",
+            "Name a column of milliseconds time_ms; remove a column of sample numbers, and set dt_s.",
             path,
             f"line {lines[1]}",
         )

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from urbansim.errors import InputError
+from urbansim.errors import InputError, some
 from urbansim.formats.records.channel import DOWN, FIRST_HORIZONTAL, SECOND_HORIZONTAL, UP, Axis, Channel, stated_unit
 from urbansim.motion.record import Level
 from urbansim.scenario.schema import Motion
 
-_NIED_CHANNEL = re.compile(r"(NS|EW|UD)([12]?)")
+_NIED_CHANNEL = re.compile(r"(NS|EW|UD|[NEU](?=[-_]?[12]))[-_]?([12]?)")
 _AXES: dict[str, Axis] = {
     "NS": 0.0,
     "EW": 90.0,
@@ -25,9 +25,9 @@ _AXES: dict[str, Axis] = {
     **dict.fromkeys("1RX", FIRST_HORIZONTAL),
     **dict.fromkeys("2TY", SECOND_HORIZONTAL),
 }
-# MeSO-net (E.AYHM, OK.AOCM) and Hi-net (N.AAKH) sensors are all down boreholes.
-_BOREHOLE_STATION = re.compile(r"(E|OK)\.\w{3}M|N\.\w{3}H")
-_SAC_QUANTITY = {6: "displacement", 7: "velocity"}
+# MeSO-net (E.AYHM, OK.AOCM) and Hi-net (N.AAKH) sensors are all down boreholes. miniSEED cuts names to five.
+_BOREHOLE_STATION = re.compile(r"E\.\w{3}M?|OK\.\w{2}(\wM)?|N\.\w{3}H?")
+_SAC_QUANTITY = {6: "displacement", 7: "velocity", 50: "volts"}
 
 
 def format_of(head: bytes) -> str | None:
@@ -55,14 +55,29 @@ def read(path: Path, kind: str, motion: Motion) -> list[Channel]:
         damage.append("it ends in the middle of a block")
     if damage:
         raise InputError(f"damaged miniSEED ({damage[0]})", "Export the file again.", path)
-    for trace in stream:
+    # Logs and state-of-health channels ride along in a recorder's files.
+    skipped = [
+        trace
+        for trace in stream
+        if trace.data.dtype.kind == "S" or re.fullmatch("LOG|ACE|OCF|[LVU][CEKMO].", trace.stats.channel)
+    ]
+    traces = [trace for trace in stream if not any(trace is other for other in skipped)]
+    if not traces:
+        raise InputError("it holds no ground motion", "Leave it out of motion.records.", path)
+    notes = (
+        (f"{path.name}: channels not used: {some(dict.fromkeys(t.stats.channel for t in skipped))}",) if skipped else ()
+    )
+    for trace in traces:
         if len(pieces := [other for other in stream if other.id == trace.id]) > 1:
             problem = f"a gap or overlap at {pieces[0].stats.endtime}"
             raise InputError(problem, "Cut the record to one unbroken stretch.", path, f"channel {trace.id}")
-    return [_channel(trace, path, motion) for trace in stream]
+    try:
+        return [_channel(trace, path, motion, notes) for trace in traces]
+    except (OverflowError, ValueError) as error:
+        raise InputError(f"damaged {kind} header ({error})", "Export the file again.", path) from None
 
 
-def _channel(trace: Any, path: Path, motion: Motion) -> Channel:
+def _channel(trace: Any, path: Path, motion: Motion, notes: tuple[str, ...]) -> Channel:
     stats, place = trace.stats, f"channel {trace.id}"
     sac, code = stats.get("sac", {}), stats.channel.upper()
     if quantity := _SAC_QUANTITY.get(int(sac.get("idep", 0))):
@@ -72,7 +87,7 @@ def _channel(trace: Any, path: Path, motion: Motion) -> Channel:
         raise InputError("samples are missing or are not numbers", "Export the file again.", path, place)
 
     level: Level | None = None
-    if nied := _NIED_CHANNEL.fullmatch(code):
+    if nied := _NIED_CHANNEL.fullmatch(code.replace("-", "")):
         axis, sensor = _AXES.get(nied[1]), "borehole" if nied[2] == "1" else ""
         level = "within" if nied[2] == "1" else "surface"
     else:
@@ -89,9 +104,17 @@ def _channel(trace: Any, path: Path, motion: Motion) -> Channel:
     depth = float(sac["stdp"]) if "stdp" in sac else None
     if _BOREHOLE_STATION.fullmatch(stats.station) or _BOREHOLE_STATION.fullmatch(f"{stats.network}.{stats.station}"):
         level = "within"
-    notes: tuple[str, ...] = ()
+    if not (0 < stats.delta <= 1 and abs(sac.get("stla", 0)) <= 90 and abs(sac.get("stlo", 0)) <= 360):
+        raise InputError(
+            "the sampling interval or the station's position is impossible", "Correct the header.", path, place
+        )
+    if (values == np.round(values)).all():
+        if sac.get("scale", 1) not in (0, 1):
+            remedy = "Multiply the samples by it, or remove the instrument's response, and save them again."
+            raise InputError(f"the samples are counts, with a scale of {sac['scale']:g}", remedy, path, place)
+        notes += (f"{path.name} holds whole numbers, which may be raw counts, but is taken as {motion.units}",)
     if re.fullmatch(r"[BHESL]H.", code):
-        notes = (f"{path.name}: {code} is a velocity sensor's code, but its samples are taken as acceleration",)
+        notes += (f"{path.name}: {code} is a velocity sensor's code, but its samples are taken as acceleration",)
     return Channel(
         path,
         stats.station or path.stem,
