@@ -28,7 +28,7 @@ petsc: $(VENV)/with-mpi
 	scripts/build-petsc.sh $(VENV)
 
 benchmarks: $(VENV)/with-test
-	for name in kernel ranks point_estimate million; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in kernel ranks columns point_estimate vertical_array million; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

@@ -51,7 +51,7 @@ def test_the_python_shown_runs(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", *blocks(page("api.md"), "python")], cwd=tmp_path, capture_output=True, text=True
     )
-    assert "lowland 6.2" in done.stdout, done.stderr
+    assert "terrace 4.5" in done.stdout, done.stderr
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -17,6 +17,7 @@ __all__ = [
     "Results",
     "RunError",
     "check",
+    "measures",
     "open_results",
     "read_records",
     "run",
@@ -26,12 +27,14 @@ __all__ = [
 if TYPE_CHECKING:
     from urbansim.examples import write_example
     from urbansim.formats.records.reading import read_records
+    from urbansim.motion.measures import measures
     from urbansim.motion.record import Record
     from urbansim.pipeline.api import Results, check, open_results, run
 
 # Loaded on first use, so that the command line starts quickly.
 _HOMES = {
     **dict.fromkeys(("Results", "check", "open_results", "run"), "pipeline.api"),
+    "measures": "motion.measures",
     "Record": "motion.record",
     "read_records": "formats.records.reading",
     "write_example": "examples",

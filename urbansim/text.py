@@ -65,7 +65,7 @@ def detect_encoding(path: Path, stated: str | None = None) -> str:
     else:
         declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", head)
         # CP932 comes last because most EUC-JP passes for it, as half-width nonsense.
-        candidates = ["utf-8", (codec_name(declared[1].decode()) if declared else None) or "euc_jp", "cp932"]
+        candidates = ["utf-8", (codec_name(declared[1].decode()) if declared else None) or "euc_jp", "euc_jp", "cp932"]
     lines = {}
     for encoding in dict.fromkeys(candidates):
         if (line := _first_bad_line(path, encoding)) is None:

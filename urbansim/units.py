@@ -16,6 +16,8 @@ ACCELERATION = {
 }
 LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 AREA = {"m2": 1.0, "ft2": 0.3048**2, "tsubo": 400 / 121}
+SPEED = {"m/s": 1.0, "km/s": 1000.0}
+DENSITY = {"kg/m3": 1.0, "t/m3": 1000.0, "g/cm3": 1000.0}
 TIME = {"s": 1.0, "ms": 0.001}
 
 _SYNONYMS = {

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import pty
@@ -10,7 +11,7 @@ import urbansim
 from tests import support
 
 
-@pytest.mark.parametrize("command", [[], ["run"], ["check"], ["job"], ["example"]])
+@pytest.mark.parametrize("command", [[], ["run"], ["check"], ["job"], ["example"], ["measures"], ["soil"]])
 def test_help_loads_nothing_heavy(command):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "urbansim", *command, "--help"], capture_output=True, text=True
@@ -73,3 +74,32 @@ def test_bad_input_ends_with_status_2_and_no_traceback(tmp_path, command):
     assert done.returncode == 2
     assert done.stderr == f"Error: {json.loads(done.stdout)['error']}\n"
     assert "absent.toml: cannot be read" in done.stderr
+
+
+def test_measures_as_json_csv_table_spectra_and_plots(hamlet):
+    folder = hamlet.parent
+    (folder / "bare.csv").write_text((folder / "quake.csv").read_text().replace("_gal", ""))
+    assert "--units" in support.cli("measures", "bare.csv", cwd=folder).stderr
+    done = support.cli(
+        "measures", "quake.csv", "bare.csv", "--units=mm/s2", "--json", "--spectra=s.csv", "--plot=plots", cwd=folder
+    )
+    bare, quake = json.loads(done.stdout)
+    assert quake == urbansim.measures(*urbansim.read_records(folder / "quake.csv"))
+    assert (bare["psi_cm_sqrt_s"], bare["jma_intensity"]) == pytest.approx(
+        (quake["psi_cm_sqrt_s"] / 10, quake["jma_intensity"] - 2)
+    )
+    assert [path.name for path in sorted(folder.glob("plots/*"))] == ["001_bare_surface.png", "002_quake_surface.png"]
+    assert (folder / "s.csv").read_text().count("\n") == 1 + 2 * 2 * 96
+    (row,) = csv.DictReader(support.cli("measures", "quake.csv", "--csv", cwd=folder).stdout.splitlines())
+    assert float(row["si_cm_s"]) == quake["si_cm_s"]
+    assert f"{quake['pgv_cm_s']:.2f}" in support.cli("measures", "quake.csv", cwd=folder).stdout
+
+
+def test_soil_shows_each_profile_or_what_it_lacks(tmp_path):
+    (tmp_path / "good.csv").write_text("thickness,vs,density,damping\n20,160,1800,0.001\n,3000,2400,\n")
+    (tmp_path / "poor.xml").write_text("<ボーリング情報/>", "utf-8")
+    done = support.cli("soil", ".", "--json", "--transfer=t.out", cwd=tmp_path)
+    good, poor = json.loads(done.stdout)
+    assert (done.returncode, good["resonance_hz"]) == (2, pytest.approx(160 / 80, rel=0.01))
+    assert "neither a PS log" in poor["error"]
+    assert "bedrock at 20.0 m" in support.cli("soil", "good.csv", cwd=tmp_path).stdout

@@ -72,7 +72,7 @@ def test_the_hdf5_file_says_what_it_came_from(town):
     with h5py.File(town.folder / "results.h5") as file:
         assert file.attrs["format_version"] == town.summary["format_version"] == 1
         hashes = json.loads(file["input_sha256"][()])
-    assert len(hashes) == 4
+    assert len(hashes) == 5
     for name, digest in hashes.items():
         assert hashlib.sha256((town.folder.parent / name).read_bytes()).hexdigest() == digest
     assert town.scenario()["parameters"]["wood"]["overstrength"] == {"mean": 3.0, "cov": 0.2}
@@ -81,7 +81,7 @@ def test_the_hdf5_file_says_what_it_came_from(town):
 def test_the_report_is_self_contained_and_leads_with_the_counts(town):
     page = lxml.html.fromstring(town.report.read_bytes())
     links = [link for _, _, link, _ in page.iterlinks()]
-    assert sum(link.startswith("data:image/png") for link in links) == 3
+    assert sum(link.startswith("data:image/png") for link in links) == 5
     assert all(link.startswith(("data:", "#")) for link in links)
     top = page.text_content().partition("Damage map")[0]
     assert "架空の町" in top

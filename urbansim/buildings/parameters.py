@@ -1,39 +1,22 @@
 """The coefficients of the building models: defaults from ``data/*.toml``, checked after overrides."""
 
-import functools
-import tomllib
-from importlib import resources
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
+
+from urbansim.settings import Count, Fraction, NonNegative, ParameterSet, Positive, Section, rising
 
 Structure = Literal["wood", "rc", "src", "steel", "light_steel", "masonry"]
 Era = Literal["pre1959", "1959", "1981", "2000"]
 CodeStructure = Literal["rc", "src", "steel", "light_steel", "masonry"]
 WeightClass = Literal["light", "heavy", "very_heavy"]
 
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Fraction = Annotated[float, Field(ge=0, lt=1)]
-Count = Annotated[int, Field(ge=1)]
 # The lowest of the three estimating points, mean (1 - √3 cov), must stay positive.
 Cov = Annotated[float, Field(ge=0, le=0.5)]
 
 
-def _rising(values: Any) -> Any:
-    if (np.diff(values) <= 0).any():
-        raise ValueError("the values must rise from each to the next")
-    return values
-
-
-StateDrifts = Annotated[tuple[Positive, Positive, Positive, Positive], AfterValidator(_rising)]
-
-
-class Section(BaseModel):
-    """A table of settings that refuses unknown keys."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+StateDrifts = Annotated[tuple[Positive, Positive, Positive, Positive], AfterValidator(rising)]
 
 
 class Strength(Section):
@@ -127,7 +110,7 @@ class Inventory(Section):
     era_mix: dict[Era, NonNegative]
     storey_height_m: Positive
     roof_allowance_m: NonNegative
-    storey_height_range_m: Annotated[tuple[Positive, Positive], AfterValidator(_rising)]
+    storey_height_range_m: Annotated[tuple[Positive, Positive], AfterValidator(rising)]
     default_storeys: dict[Literal["shed", "ordinary", "sturdy"], Count]
     shed_up_to_m2: NonNegative
     default_footprint_m2: Positive
@@ -163,48 +146,9 @@ class Damage(Section):
         return self
 
 
-@functools.cache
-def _data_file(group: str) -> dict[str, dict[str, Any]]:
-    return tomllib.loads(resources.files(__package__).joinpath("data", f"{group}.toml").read_text("utf-8"))
-
-
-def _merged(default: Any, override: Any) -> Any:
-    if not (isinstance(default, dict) and isinstance(override, dict)):
-        return override
-    return default | {key: _merged(default.get(key), value) for key, value in override.items()}
-
-
-class Parameters(Section):
-    """Any part may be given; the rest comes from the data files."""
-
+class Parameters(ParameterSet):
     inventory: Inventory
     wood: Wood
     code: Code
     design: Design
     damage: Damage
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill(cls, given: Any) -> Any:
-        defaults = {
-            group: {key: entry["value"] for key, entry in _data_file(group).items()} for group in cls.model_fields
-        }
-        return _merged(defaults, given)
-
-    @classmethod
-    def default(cls) -> "Parameters":
-        return cls.model_validate({})
-
-    def listing(self) -> list[dict[str, Any]]:
-        """Every parameter with its value, its note, and its basis: published, recalled, assumed or scenario."""
-        values, defaults = self.model_dump(mode="json"), self.default().model_dump(mode="json")
-        return [
-            {
-                "key": f"{group}.{key}",
-                "value": values[group][key],
-                "basis": entry["basis"] if values[group][key] == defaults[group][key] else "scenario",
-                "note": entry["note"],
-            }
-            for group in values
-            for key, entry in _data_file(group).items()
-        ]

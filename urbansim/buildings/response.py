@@ -13,7 +13,8 @@ from urbansim.buildings.models.families import Family, families
 from urbansim.buildings.models.storey_models import StoreyModels
 from urbansim.buildings.parameters import Parameters
 from urbansim.buildings.uncertainty import Samples, fit_lognormal, point_estimate
-from urbansim.motion.field import Histories, MotionField
+from urbansim.motion.field import SITE_FACTS, Histories, MotionField
+from urbansim.motion.measures import FIXED_FILTER, MEASURES, measure_many
 from urbansim_solvers.hysteresis import Bilinear, BilinearSlip, DegradingTrilinear
 from urbansim_solvers.shear_chain import Chains, Response, solve, substeps_needed
 
@@ -28,11 +29,17 @@ QUANTITIES = (
     "theta_hat",
     "dispersion",
 )
+SITE_QUANTITIES = (*MEASURES, *SITE_FACTS)
 MAX_SUBSTEPS = 4096
 DIRECTIONS = 2
 # Measured cost of a storey-step under each rule, relative to bilinear. It only balances the ranks.
 _RULE_COST: dict[type, float] = {Bilinear: 1.0, BilinearSlip: 1.15, DegradingTrilinear: 1.75}
 _STOREYS_PER_SOLVE = 500_000
+
+
+def blank_response(count: int) -> dict[str, NDArray]:
+    by_era = {name: np.full((count, len(ERAS)), np.nan) for name in QUANTITIES}
+    return by_era | {name: np.full(count, np.nan) for name in SITE_QUANTITIES}
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class Analysis:
     designs: Mapping[str, DesignModel] = field(default_factory=dict)
     samples: Samples = field(default_factory=point_estimate)
     refinement: int = 1
+    fixed_filter: tuple[float, float, float] = FIXED_FILTER
 
     def __post_init__(self) -> None:
         if self.motion.level == "within":
@@ -64,13 +72,21 @@ class Analysis:
         return cost
 
     def respond(self, table: pd.DataFrame, poll: Callable[[], None] = lambda: None) -> dict[str, NDArray]:
-        """Each of QUANTITIES as ``[building, era]``; NaN also for eras without weight and rejected buildings."""
-        result = {name: np.full((len(table), len(ERAS)), np.nan) for name in QUANTITIES}
-        for family, histories in self._shaken(table):
-            for part in self._batches(family.models, len(histories.points)):
-                values = self._respond(family.models, part, histories, poll)
-                for name in QUANTITIES:
-                    result[name][np.ix_(histories.points[part], family.eras)] = values[name][:, None]
+        """Each of QUANTITIES as ``[building, era]``, and each of SITE_QUANTITIES as ``[building]``.
+
+        NaN stands also for eras without weight, rejected buildings, and what the motion does not know of a site.
+        """
+        result = blank_response(len(table))
+        for block in self._blocks(table):
+            for name, by_source in (
+                measure_many(block.values, block.dt_s, self.fixed_filter) | dict(block.facts)
+            ).items():
+                result[name][block.points] = by_source[block.source]
+            for family, histories in self._families(table, block):
+                for part in self._batches(family.models, len(histories.points)):
+                    values = self._respond(family.models, part, histories, poll)
+                    for name in QUANTITIES:
+                        result[name][np.ix_(histories.points[part], family.eras)] = values[name][:, None]
         return result
 
     def sway(self, table: pd.DataFrame, times_s: Sequence[float], poll: Callable[[], None]) -> tuple[NDArray, NDArray]:
@@ -83,7 +99,7 @@ class Analysis:
         ground_level = np.cumsum(levels) - levels
         result = np.zeros((len(times_s), levels.sum(), DIRECTIONS), np.float32)
         drift = np.zeros(result.shape[:2], np.float32)
-        for family, histories in self._shaken(table, likeliest_era=True):
+        for family, histories in (each for block in self._blocks(table) for each in self._families(table, block, True)):
             chains = family.models.chains
             frames = np.minimum(np.rint(np.divide(times_s, histories.dt_s)), histories.values.shape[-1] - 1).astype(int)
             response, _ = self._solve(chains, histories, histories.source, poll, frames.tolist())
@@ -93,14 +109,18 @@ class Analysis:
             drift[:, floors] = np.abs(storeys).max(axis=3) / family.models.height_m
         return result, drift
 
-    def _shaken(self, table: pd.DataFrame, likeliest_era: bool = False) -> Iterator[tuple[Family, Histories]]:
-        """Families with their motion, whose ``points`` are the family's rows in ``table``."""
+    def _blocks(self, table: pd.DataFrame) -> Iterator[Histories]:
+        """The motion, with rows of ``table`` as its points. It may be costly to make, so it is the outer loop."""
         usable = np.flatnonzero(accepted(table))
-        # Histories are the outer loop: they may be costly to make, and are made once.
         for block in self.motion.acceleration(*_positions(table.iloc[usable])):
-            rows = usable[block.points]
-            for family in families(table.iloc[rows], self.parameters, self.designs, likeliest_era=likeliest_era):
-                yield family, replace(block, points=rows[family.rows], source=block.source[family.rows])
+            yield replace(block, points=usable[block.points], values=np.ascontiguousarray(block.values, np.float32))
+
+    def _families(
+        self, table: pd.DataFrame, block: Histories, likeliest_era: bool = False
+    ) -> Iterator[tuple[Family, Histories]]:
+        """The block's buildings by family, each with the block narrowed to its own members."""
+        for family in families(table.iloc[block.points], self.parameters, self.designs, likeliest_era=likeliest_era):
+            yield family, replace(block, points=block.points[family.rows], source=block.source[family.rows])
 
     def _batches(self, models: StoreyModels, count: int) -> Iterator[NDArray]:
         size = max(1, _STOREYS_PER_SOLVE // (len(self.samples) * models.chains.storeys))
@@ -123,8 +143,8 @@ class Analysis:
         feasible = needed <= MAX_SUBSTEPS
         substeps = needed * self.refinement
         both = np.repeat(np.arange(len(chains)), DIRECTIONS)
-        ground = histories.values[:, :DIRECTIONS].reshape(-1, histories.values.shape[-1])
-        channel = (DIRECTIONS * source[:, None] + np.arange(DIRECTIONS)).ravel()
+        ground = histories.values.reshape(-1, histories.values.shape[-1])
+        channel = (histories.values.shape[1] * source[:, None] + np.arange(DIRECTIONS)).ravel()
         response = solve(
             chains[both],
             ground,

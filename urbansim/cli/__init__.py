@@ -7,7 +7,9 @@ import typer
 from urbansim.cli.check import check
 from urbansim.cli.example import example
 from urbansim.cli.job import job
+from urbansim.cli.measures import measures
 from urbansim.cli.run import run
+from urbansim.cli.soil import soil
 from urbansim.version import __version__
 
 app = typer.Typer(
@@ -17,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (example, check, run, job):
+for command in (example, check, run, job, measures, soil):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 """A summary as lines for a person to read."""
 
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,20 @@ def duration(seconds: float) -> str:
     )
 
 
+def aligned(rows: list[list[str]], left: int) -> str:
+    """A table whose first ``left`` columns are flush left. Japanese characters count as two."""
+
+    def width(cell: str) -> int:
+        return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in cell)
+
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
+    gaps = [[" " * (most - width(cell)) for cell, most in zip(row, widths, strict=True)] for row in rows]
+    return "\n".join(
+        "  ".join(cell + gap if n < left else gap + cell for n, (cell, gap) in enumerate(zip(*line, strict=True)))
+        for line in zip(rows, gaps, strict=True)
+    )
+
+
 def _counts(counts: dict[str, float]) -> str:
     return ", ".join(f"{name} {count:,.0f}" for name, count in counts.items() if round(count)) or "none"
 
@@ -25,6 +40,16 @@ def _inputs(summary: dict[str, Any]) -> list[str]:
     lines = ["Records:   " + some(f"{each['name']} ({each['pga_cm_s2']:,.0f} gal)" for each in motion["stations"])]
     if motion["set_aside"]:
         lines.append(f"Set aside: {some(motion['set_aside'])}")
+    if ground := summary["ground"]:
+        fits = [
+            f"{each['name']} {each['variance_reduction']:.0f} %"
+            for each in ground.get("stations", [])
+            if "converged" in each
+        ]
+        lines.append(
+            f"Ground:    {ground['profiles']:,} profile(s)"
+            + (f"; the deconvolution reproduces {some(fits)}" if fits else "")
+        )
     if buildings["read"]:
         lines.append(
             f"Buildings: {buildings['read']:,} read = {buildings['analysed']:,} analysed + "

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from urbansim.errors import InputError, suggestion
 
-EXAMPLES = {"town": "A generated town of about 1,500 buildings between two generated strong-motion records."}
+EXAMPLES = {"town": "A generated town of about 1,500 buildings over a buried valley, under a generated record."}
 
 
 def write_example(name: str, folder: str | PathLike[str]) -> Path:

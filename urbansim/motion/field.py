@@ -1,12 +1,15 @@
 """The one thing that structures know about shaking."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from numpy.typing import NDArray
 
 from urbansim.motion.record import Level
+
+# What a field may know of the ground under a source.
+SITE_FACTS = ("soil_depth_m", "soil_period_s", "soil_peak_strain", "soil_extrapolated")
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Histories:
     source: NDArray  # for each of those, its row of `values`
     values: NDArray  # [source, 3, sample]: north, east, up, in SI
     dt_s: float
+    facts: Mapping[str, NDArray] = field(default_factory=dict)  # any of SITE_FACTS, for each source
 
 
 class MotionField(Protocol):

@@ -1,4 +1,4 @@
-"""The simplest motion field: every point moves as its nearest surface record."""
+"""The simplest motion field: every point moves as its nearest record."""
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
@@ -33,10 +33,15 @@ class NearestRecord:
     A lone record applies everywhere. The field jumps between stations, so its differences are not strain.
     """
 
-    level: Level = "surface"
-
-    def __init__(self, stations: Sequence[Station], load: Callable[[int], Record], low_cut_hz: float = 0.1) -> None:
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        load: Callable[[int], Record],
+        level: Level = "surface",
+        low_cut_hz: float = 0.1,
+    ) -> None:
         self.stations = stations
+        self.level = level
         self.load = functools.lru_cache(_RECORDS_KEPT)(load)
         self.low_cut_hz = low_cut_hz
         self._longitude = np.array([station.longitude_deg for station in stations], float)
@@ -68,7 +73,7 @@ class NearestRecord:
 
     def acceleration(self, longitude: NDArray, latitude: NDArray, depth_m: float = 0) -> Iterator[Histories]:
         if depth_m:
-            raise ValueError("a surface record says nothing of the motion at depth")
+            raise ValueError("a record says nothing of the motion at depth")
         nearest = self.nearest(longitude, latitude)
         for station in np.unique(nearest).tolist():
             record = self.load(station)

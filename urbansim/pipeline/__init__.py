@@ -1,4 +1,5 @@
-"""A run as a chain of stages: motion, inventory, response, output. ``run.execute`` is the place to start.
+"""A run as a chain of stages: motion, soil, inventory, bedrock, response, output.
 
+``run.execute`` is the place to start.
 Functions that take a ``World`` are collective: every rank must call them.
 """

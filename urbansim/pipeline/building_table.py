@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from urbansim import geography
 from urbansim.buildings import damage, inventory
 from urbansim.buildings.cells import rate_column
+from urbansim.buildings.response import QUANTITIES, SITE_QUANTITIES
+from urbansim.motion.field import SITE_FACTS
+from urbansim.motion.measures import MEASURES, jma_class
 from urbansim.motion.stations import NearestRecord
 from urbansim.scenario import Scenario
 
@@ -29,7 +32,10 @@ SCHEMA = pa.schema(
         **dict.fromkeys((f"{name}_inferred" for name in inventory.INFERRED), pa.bool_()),
         **dict.fromkeys(("longitude", "latitude"), pa.float64()),
         **dict.fromkeys(("mesh_code", "station"), _TEXT),
-        "station_distance_m": _VALUE,
+        **dict.fromkeys(("station_distance_m", *MEASURES[:-1]), _VALUE),
+        "jma_class": _TEXT,
+        **dict.fromkeys(("long_period_class", *SITE_FACTS[:-1]), _VALUE),
+        "soil_extrapolated": pa.bool_(),
         **dict.fromkeys(("reason", "notes", "source"), _TEXT),
     }
 )
@@ -61,11 +67,13 @@ class BuildingResults:
             }
         )
 
-    def cell_values(self, target_drifts: tuple[float, ...]) -> pd.DataFrame:
+    def cell_values(self, target_drifts: tuple[float, ...], soil: bool) -> pd.DataFrame:
         """What each solved building adds to its map cell."""
         weight, theta_hat = self.by_era["weight"], self.by_era["theta_hat"]
         rates = {rate_column(drift): damage.reaches(weight, theta_hat, drift) for drift in target_drifts}
-        return pd.DataFrame(rates).join(self.table[list(damage.PROBABILITIES)])[self.solved]
+        return pd.DataFrame(rates).join(
+            self.table[[*damage.PROBABILITIES, *MEASURES, *(SITE_FACTS if soil else ())]].astype(float)
+        )[self.solved]
 
 
 def building_results(
@@ -73,7 +81,12 @@ def building_results(
 ) -> BuildingResults:
     weights = inventory.era_weights(table, scenario.parameters.inventory)
     accepted = inventory.accepted(table)
-    table = table.assign(**damage.assess(table, weights, response, scenario.parameters.damage))
+    site, response = ({name: response[name] for name in names} for names in (SITE_QUANTITIES, QUANTITIES))
+    site["soil_extrapolated"], site["jma_class"] = (
+        site["soil_extrapolated"] == 1,
+        np.where(accepted, jma_class(site["jma_intensity"]), ""),
+    )
+    table = table.assign(**site, **damage.assess(table, weights, response, scenario.parameters.damage))
     table["era"] = inventory.era_labels(table, weights)
     longitude, latitude = table["longitude"].to_numpy(), table["latitude"].to_numpy()
 

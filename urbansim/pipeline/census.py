@@ -10,6 +10,7 @@ import pandas as pd
 from urbansim import geography
 from urbansim.buildings.inventory import INFERRED, NOTE_SEPARATOR, accepted
 from urbansim.errors import InputError, some
+from urbansim.ground.field import ColumnField
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.inventory_stage import Inventory
 from urbansim.pipeline.motion_stage import Shaking
@@ -24,26 +25,32 @@ class Census:
     warnings: list[str]
 
 
-def take_census(inputs: Inputs, inventory: Inventory, shaking: Shaking, world: World) -> Census:
+def take_census(
+    inputs: Inputs, inventory: Inventory, shaking: Shaking, soil: ColumnField | None, world: World
+) -> Census:
     with world.together():
         own = {}
         for chunk in world.share(inventory.chunks):
             world.poll()
-            own[chunk.name] = _count(chunk.load(), shaking, inputs.scenario.motion.far_station_m)
+            own[chunk.name] = _count(chunk.load(), shaking, soil, inputs.scenario.motion.far_station_m)
     counts = {name: count for part in world.gather(own) for name, count in part.items()}
     return world.on_root(lambda: _total([counts[chunk.name] for chunk in inventory.chunks], inputs, inventory, shaking))
 
 
-def _count(table: pd.DataFrame, shaking: Shaking, far_m: float) -> dict[str, Any]:
+def _count(table: pd.DataFrame, shaking: Shaking, soil: ColumnField | None, far_m: float) -> dict[str, Any]:
     rejected, used = table[~accepted(table)], table[accepted(table)]
     longitude, latitude = used["longitude"].to_numpy(), used["latitude"].to_numpy()
     distance = pd.Series(shaking.field.distance_m(longitude, latitude))
+    extrapolated = (
+        int(soil.model.strata(*soil.sites(longitude, latitude)).extrapolated.sum()) if soil and len(used) else 0
+    )
     notes: Counter[str] = Counter()
     for joined, count in used.loc[used["notes"] != "", "notes"].value_counts().items():
         notes.update(dict.fromkeys(joined.split(NOTE_SEPARATOR), int(count)))
     return {
         "totals": Counter(
             read=len(table),
+            extrapolated=extrapolated,
             rejected=len(rejected),
             design=int((used["model"] == "design").sum()),
             far=int((distance > far_m).sum()),
@@ -85,11 +92,16 @@ def _total(counts: list[dict[str, Any]], inputs: Inputs, inventory: Inventory, s
             f"record, up to {use['max'].max() / 1000:,.0f} km. "
             "The result shows what that shaking would do if it came here."
         )
+    if totals["extrapolated"]:
+        warnings.append(
+            f"{totals['extrapolated']:,} buildings stand outside the soil data, on the ground of their nearest edge."
+        )
     buildings = {
         "read": totals["read"],
         "analysed": analysed,
         "rejected": totals["rejected"],
         "design_models": totals["design"],
+        "on_extrapolated_soil": totals["extrapolated"],
         "inferred": {name: inferred[name] for name in INFERRED},
         "structures": dict(structures.most_common()),
         "rejections": dict(rejections.most_common()),

@@ -21,9 +21,10 @@ _START_UP = 2.0e10
 _DIVIDED_PER_BUILDING = 1.5e5
 _SERIAL_PER_BUILDING = 6e4
 _FRAME_PER_STOREY = 2e4
-_BASE_MEMORY_BYTES = 6e8
+_BASE_MEMORY_BYTES, _COLUMN_MEMORY_BYTES = 6e8, 3e8
 _MEMORY_PER_CHUNK_ROW, _MEMORY_PER_BUILDING = 1.5e4, 200
-_DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2500, 150
+_DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2000, 150
+_DECONVOLUTION_PER_SAMPLE, _DECONVOLUTION_PER_ELEMENT = 2.5e4, 1e3
 _TYPICAL_STOREYS = 3
 
 
@@ -31,20 +32,15 @@ def inspect(scenario: Scenario, progress: Progress) -> dict[str, Any]:
     """The summary that a run would start from, with an ``estimate``."""
     world = World()
     with tempfile.TemporaryDirectory(prefix="urbansim-check-") as scratch:
-        prepared = prepare(find_inputs(scenario, world), Path(scratch, "inventory"), world, progress)
-        cost = (
-            plan_tasks(prepared.city, prepared.shaking.field, Path(scratch, "response"), world).cost
-            if prepared.city
-            else 0.0
-        )
+        prepared = prepare(find_inputs(scenario, world), Path(scratch).joinpath, world, progress)
+        cost = plan_tasks(prepared.city, prepared, Path(scratch, "response"), world).cost if prepared.city else 0.0
     return prepared.summary() | {"estimate": _estimate(prepared, cost)}
 
 
 def wall_time_s(estimate: dict[str, Any], ranks: int) -> float:
     """What a run on that many ranks like this machine's cores should take."""
-    return float(
-        estimate["serial_s"] + estimate["solve_s"] / ranks + estimate["by_chunk_s"] / min(ranks, estimate["chunks"])
-    )
+    shared_out = (("solve_s", ranks), ("by_chunk_s", estimate["chunks"]), ("by_station_s", estimate["stations"]))
+    return float(estimate["serial_s"] + sum(estimate[key] / min(ranks, pieces) for key, pieces in shared_out))
 
 
 def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
@@ -56,16 +52,27 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
         "storey_steps": cost,
         "chunks": len(rows),
         "solve_s": cost * step_s,
+        "stations": len(prepared.stations_in_use()),
+        "by_station_s": sum(_deconvolution_cost(prepared, index) for index in prepared.stations_in_use()) * step_s,
         "by_chunk_s": sum(rows) * (_DIVIDED_PER_BUILDING + frame_storeys * _FRAME_PER_STOREY) * step_s,
         "serial_s": (_START_UP + sum(rows) * _SERIAL_PER_BUILDING) * step_s,
         "memory_per_rank_bytes": int(
             _BASE_MEMORY_BYTES
+            + (_COLUMN_MEMORY_BYTES if prepared.ground else 0)
             + max(rows) * (_MEMORY_PER_CHUNK_ROW + 40 * frame_storeys)
             + sum(rows) * _MEMORY_PER_BUILDING
         ),
         "disk_bytes": sum(rows) * (_DISK_PER_BUILDING + frame_storeys * _DISK_PER_FRAME_STOREY),
     }
     return estimate | {"one_rank_s": wall_time_s(estimate, 1)}
+
+
+def _deconvolution_cost(prepared: Prepared, index: int) -> float:
+    """If it takes half the iterations allowed."""
+    if not prepared.ground or (column := prepared.ground.stations[index].column) is None:
+        return 0.0
+    per_sample = _DECONVOLUTION_PER_SAMPLE + _DECONVOLUTION_PER_ELEMENT * int(column.elements[0])
+    return float(prepared.shaking.stations[index]["samples"] * per_sample * prepared.ground.options.max_iterations / 2)
 
 
 def _storey_step_s() -> float:

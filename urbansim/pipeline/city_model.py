@@ -20,9 +20,11 @@ from urbansim.scenario.schema import Animation
 from urbansim_meshing.extrusion import Prisms, extrude
 
 _CODED = {"damage_state": damage.STATES, "status": damage.STATUSES, "structure": STRUCTURES}
+_OF_SITE = ("jma_intensity", "pga_cm_s2", "pgv_cm_s", "soil_depth_m", "soil_peak_strain")
 _FACE_TYPES = {
     **dict.fromkeys(
-        ("theta_hat", "peak_drift", "residual_drift", "peak_floor_acceleration_m_s2", "p_collapse"), "float32"
+        ("theta_hat", "peak_drift", "residual_drift", "peak_floor_acceleration_m_s2", "p_collapse", *_OF_SITE),
+        "float32",
     ),
     **dict.fromkeys((*_CODED, "storeys", "critical_storey", "row"), "int32"),
 }

@@ -24,7 +24,7 @@ _PARAVIEW_ENTRIES = tuple(f"{PARAVIEW}/{name}" for name in ("buildings", "buildi
 # The summary comes last: while it is there, the results beside it are whole and belong together.
 _PUBLISHED = (CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
 _STAGES, _STATE, _LOCK = "stages", "state.json", "lock"
-_SIMULATION = ("inventory", "response")
+_SIMULATION = ("inventory", "bedrock", "response")
 # The ranks of a run that was just killed take a moment to go.
 _LOCK_PATIENCE_S = 2.0
 

@@ -17,6 +17,8 @@ from urbansim_solvers.ranks import World
 
 Dependencies = dict[str, Any]  # by scenario key or "file NAME"
 
+_BUILT_ON = {"inventory": (), "bedrock": (), "response": ("inventory", "bedrock"), "output": ("response",)}
+
 
 @dataclass(frozen=True)
 class Inputs:
@@ -24,6 +26,8 @@ class Inputs:
     records: list[Path]
     footprints: list[Path]
     storeys: Path | None
+    profiles: list[Path]
+    soil: list[Path]  # the profiles, and every other file that describes the ground
     hashes: dict[Path, str]
     stamps: dict[Path, tuple[int, int]]
     warnings: list[str]
@@ -33,6 +37,9 @@ class Inputs:
         absolute, folder = Path(os.path.abspath(path)), os.path.abspath(self.scenario.folder)
         nearby = absolute.is_relative_to(folder) or ".." in path.parts[len(self.scenario.folder.parts) :]
         return os.path.relpath(absolute, folder) if nearby else str(absolute)
+
+    def beside(self, written: str) -> Path:
+        return _beside(self.scenario, written)
 
     def confirm_unchanged(self, paths: Iterable[Path]) -> None:
         """Call it after reading files, so that no checkpoint is filed under the hash of other content."""
@@ -45,7 +52,7 @@ class Inputs:
                 raise InputError("this changed while the run was reading it", "Run again once it is final.", path)
 
     def dependencies(self) -> dict[str, Dependencies]:
-        """What each stage depends on, beyond the stages before it.
+        """What each stage depends on, beyond the stages it is built on.
 
         Keys left at their defaults are not listed, so that a release with a new key accepts old checkpoints.
         """
@@ -57,17 +64,28 @@ class Inputs:
             key: value for key, value in settings.get("buildings", {}).items() if key not in ("file", "storeys")
         }
         files = {f"file {self.name(path)}": digest for path, digest in self.hashes.items()}
-        records = {f"file {self.name(path)}" for path in self.records}
+        shaking = {f"file {self.name(path)}" for path in (*self.records, *self.soil)}
+        ground = dict(settings.get("ground", {}))
+        spacing = {"ground.spacing_m": ground.pop("spacing_m")} if "spacing_m" in ground else {}
+        for late in ("profiles", "min_variance_reduction"):
+            ground.pop(late, None)
+        del parameters["soil"]["trusted_strain"]
         return {
             "inventory": {
                 **_flat({"buildings": buildings, "parameters": {"inventory": parameters["inventory"]}}),
-                **{name: digest for name, digest in files.items() if name not in records},
+                **{name: digest for name, digest in files.items() if name not in shaking},
                 "the order of buildings.file": [self.name(path) for path in self.footprints],
             },
+            "bedrock": {
+                **_flat({"motion": motion, "ground": ground}),
+                **_flat({"parameters": {"soil": parameters["soil"]}} if self.profiles else {}),
+                **{name: digest for name, digest in files.items() if name in shaking},
+                "the order of ground.profiles": [self.name(path) for path in self.profiles],
+            },
             "response": {
-                **_flat({"motion": motion, "analysis": settings.get("analysis", {})}),
+                **_flat({"analysis": settings.get("analysis", {})}),
                 **_flat({"parameters": {group: parameters[group] for group in ("wood", "code", "design")}}),
-                **{name: digest for name, digest in files.items() if name in records},
+                **spacing,
                 # Each era is solved apart, so its weight matters here only if it is zero.
                 "the eras in parameters.inventory.era_mix": [era for era, weight in mix.items() if weight],
             },
@@ -75,11 +93,11 @@ class Inputs:
         }
 
     def keys(self) -> dict[str, str]:
-        """A short digest for each stage, of all that it and the stages before it depend on."""
-        digest, keys = hashlib.sha256(), {}
+        """A short digest for each stage, of all that it and the stages it is built on depend on."""
+        keys: dict[str, str] = {}
         for stage, dependencies in self.dependencies().items():
-            digest.update(json.dumps(dependencies, sort_keys=True).encode())
-            keys[stage] = digest.hexdigest()[:16]
+            whole = json.dumps([dependencies, [keys[earlier] for earlier in _BUILT_ON[stage]]], sort_keys=True)
+            keys[stage] = hashlib.sha256(whole.encode()).hexdigest()[:16]
         return keys
 
 
@@ -92,13 +110,14 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
 
 def find_inputs(scenario: Scenario, world: World) -> Inputs:
     records, footprints, storeys, warnings = world.on_root(lambda: _find(scenario))
+    profiles, soil = world.on_root(lambda: _find_soil(scenario))
     beside = [companion for path in footprints for companion in gis.companions(path).values()]
-    paths = [*records, *footprints, *beside, *([storeys] if storeys else [])]
+    paths = [*records, *soil, *footprints, *beside, *([storeys] if storeys else [])]
     with world.together():
         own = {path: _fingerprint(path, world) for path in world.share(paths)}
     found = {path: facts for part in world.allgather(own) for path, facts in part.items()}
     stamps, hashes = {path: found[path][0] for path in paths}, {path: found[path][1] for path in paths}
-    return Inputs(scenario, records, footprints, storeys, hashes, stamps, warnings)
+    return Inputs(scenario, records, footprints, storeys, profiles, soil, hashes, stamps, warnings)
 
 
 def _find(scenario: Scenario) -> tuple[list[Path], list[Path], Path | None, list[str]]:
@@ -109,11 +128,31 @@ def _find(scenario: Scenario) -> tuple[list[Path], list[Path], Path | None, list
     warnings = (
         [f"Not read, being of no known footprint format: {some(path.name for path in unknown)}."] if unknown else []
     )
-    storeys = scenario.folder / os.path.expanduser(buildings.storeys) if buildings.storeys else None
-    if storeys and not storeys.is_file():
-        remedy = f"Check the spelling; relative paths start from {scenario.folder.resolve()}."
-        raise InputError(f"there is no file '{buildings.storeys}'", remedy, scenario.path, "buildings.storeys")
+    storeys = _existing(scenario, buildings.storeys, "buildings.storeys") if buildings.storeys else None
     return records, footprints, storeys, warnings
+
+
+def _find_soil(scenario: Scenario) -> tuple[list[Path], list[Path]]:
+    if not (ground := scenario.ground):
+        return [], []
+    profiles = expand(ground.profiles, scenario.folder, scenario.path, "ground.profiles")
+    named = {
+        "ground.depths": list(ground.depths.values()),
+        "ground.curves": list(ground.curves.values()),
+        "motion.stations": [facts.profile for facts in scenario.motion.stations.values() if facts.profile],
+    }
+    return profiles, [*profiles, *(_existing(scenario, written, key) for key in named for written in named[key])]
+
+
+def _beside(scenario: Scenario, written: str) -> Path:
+    return scenario.folder / os.path.expanduser(written)
+
+
+def _existing(scenario: Scenario, written: str, key: str) -> Path:
+    if not _beside(scenario, written).is_file():
+        remedy = f"Check the spelling; relative paths start from {scenario.folder.resolve()}."
+        raise InputError(f"there is no file '{written}'", remedy, scenario.path, key)
+    return _beside(scenario, written)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -10,7 +10,7 @@ import numpy as np
 from urbansim.errors import InputError, some, suggestion
 from urbansim.formats.records.assembly import SURFACE_DEPTH_M, Sensor, group
 from urbansim.formats.records.reading import read_channels, reread
-from urbansim.motion.record import Record
+from urbansim.motion.record import Level, Record
 from urbansim.motion.stations import NearestRecord, Station
 from urbansim.pipeline.inputs import Inputs
 from urbansim.scenario import Scenario
@@ -58,7 +58,8 @@ def catalogue(inputs: Inputs, world: World) -> Shaking:
         Station(each["name"], each["longitude_deg"], each["latitude_deg"], each["dt_s"], each["samples"])
         for each in descriptions
     ]
-    return Shaking(NearestRecord(stations, load), descriptions, set_aside, warnings)
+    level: Level = "within" if any(each["level"] == "within" for each in descriptions) else "surface"
+    return Shaking(NearestRecord(stations, load, level), descriptions, set_aside, warnings)
 
 
 def _window(sensor: Sensor, scenario: Scenario) -> tuple[int, int]:
@@ -84,6 +85,10 @@ def _describe(sensor: Sensor, record: Record, inputs: Inputs) -> tuple[dict[str,
         )
     return {
         "name": sensor.name,
+        "station": sensor.station,
+        "level": record.level,
+        "depth_m": record.depth_m,
+        "profile": sensor.facts.profile,
         "longitude_deg": record.longitude_deg,
         "latitude_deg": record.latitude_deg,
         "start_utc": record.start.isoformat() if record.start else None,
@@ -95,7 +100,7 @@ def _describe(sensor: Sensor, record: Record, inputs: Inputs) -> tuple[dict[str,
 
 
 def _choose(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], list[str], list[str]]:
-    """The surface sensors, one a station; what was set aside; and warnings."""
+    """The sensors to use, one a station; what was set aside; and warnings."""
 
     def refuse(problem: str, remedy: str, place: str = "motion.records") -> InputError:
         return InputError(problem, remedy, scenario.path, place)
@@ -108,15 +113,20 @@ def _choose(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], li
             strays.append(f"No record is from '{name}' of [motion.stations]. {suggestion(name, names)}")
 
     usable, set_aside = defaultdict(list), []
+    surfaced = {sensor.station for sensor in sensors if sensor.stated_level != "within" and sensor.horizontals}
     for sensor in sensors:
-        if sensor.stated_level == "within":
+        # Soil columns can carry a borehole record up, but a surface record of the same place is the better start.
+        if sensor.stated_level == "within" and (sensor.station in surfaced or not scenario.ground):
             set_aside.append(f"{sensor.name} (a borehole sensor)")
         elif not sensor.horizontals:
             set_aside.append(f"{sensor.name} (no horizontal component)")
         else:
             usable[sensor.station].append(sensor)
     if not usable:
-        remedy = f"Give horizontal motion from a depth of {SURFACE_DEPTH_M:g} m or less: of KiK-net, NS2 and EW2."
+        remedy = (
+            f"Give horizontal motion from a depth of {SURFACE_DEPTH_M:g} m or less: of KiK-net, NS2 and EW2. "
+            "A borehole record needs a [ground] section."
+        )
         raise refuse(f"there is no surface record, only {some(set_aside)}", remedy)
     for station, found in usable.items():
         if len(found) > 1:

@@ -52,8 +52,10 @@ class _Pieces:
         return {path.stem: self.get(path.stem, "grid") for path in sorted(self.folder.glob("*.grid"))}
 
 
-def write_outputs(prepared: Prepared, folder: RunFolder, world: World, progress: Progress) -> dict[str, Any]:
-    """Fill the output stage's folder with all but ``summary.json``, and return the summary."""
+def write_outputs(
+    prepared: Prepared, so_far: dict[str, Any], folder: RunFolder, world: World, progress: Progress
+) -> dict[str, Any]:
+    """Fill the output stage's folder with all but ``summary.json``, and return the summary completed."""
     city, staged = prepared.city, folder.stage("output")
     pieces = _Pieces(staged / "pieces", [chunk.name for chunk in city.inventory.chunks] if city else [], world.poll)
     with progress.stage("damage"):
@@ -66,7 +68,7 @@ def write_outputs(prepared: Prepared, folder: RunFolder, world: World, progress:
 
     with progress.stage("output"):
         summary = world.on_root(
-            lambda: _summarise(prepared, [tallies[name] for name in pieces.chunks], pieces, staged, times)
+            lambda: _summarise(prepared, so_far, [tallies[name] for name in pieces.chunks], pieces, staged, times)
         )
         writers = [
             lambda: _write_hdf5(staged / HDF5, prepared, summary, pieces),
@@ -108,7 +110,7 @@ def _write_pieces(
             chunk.name, "table", rows.append_column("geometry", pa.array(shapely.to_wkb(results.outlines), pa.binary()))
         )
         pieces.put(chunk.name, "eras", results.era_arrow())
-        tallies[chunk.name] = tally(results, output)
+        tallies[chunk.name] = tally(results, prepared.scenario)
         if tallies[chunk.name].statuses["rejected"] < chunk.rows:
             if output.paraview or output.animation:
                 city_model.write_piece(models, chunk, results, city)
@@ -119,15 +121,24 @@ def _write_pieces(
 
 
 def _summarise(
-    prepared: Prepared, tallies: list[Tally], pieces: _Pieces, staged: Path, times: list[float]
+    prepared: Prepared, summary: dict[str, Any], tallies: list[Tally], pieces: _Pieces, staged: Path, times: list[float]
 ) -> dict[str, Any]:
-    summary, output = prepared.summary(), prepared.scenario.output
+    output = prepared.scenario.output
     if tallies:
         summary["buildings"] |= damage_summary(tallies, output)
         summary["warnings"][:0] = [
             f"Buildings: {count:,} failed and are left out of all rates, {reason}."
             for reason, count in summary["buildings"]["failures"].items()
         ]
+        if prepared.ground:
+            strain, count = max(each.peak_soil_strain for each in tallies), sum(each.overstrained for each in tallies)
+            summary["ground"] |= {"peak_strain": round(strain, 6), "buildings_past_trusted_strain": count}
+            if count:
+                summary["warnings"].append(
+                    f"Under {count:,} buildings the soil strains past "
+                    f"{prepared.scenario.parameters.soil.trusted_strain:.1%}, up to {strain:.1%}. "
+                    "A total-stress model cannot be trusted there: the ground may liquefy or fail."
+                )
         for name, layer in grids(tallies, output).items():
             texts = {"mesh_code": pa.array(layer["mesh_code"], pa.string())} if "mesh_code" in layer else {}
             pieces.put(name, "grid", pa.table({column: layer[column].to_numpy() for column in layer} | texts))

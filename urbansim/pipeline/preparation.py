@@ -1,5 +1,6 @@
 """Everything before the solver: what ``check`` reports, and what a run goes on from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 from urbansim.buildings import uncertainty
 from urbansim.buildings.response import Analysis
 from urbansim.formats.hdf5 import FORMAT_VERSION
+from urbansim.motion.field import MotionField
 from urbansim.pipeline.census import Census, take_census
+from urbansim.pipeline.ground_stage import Ground, read_ground
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.inventory_stage import Inventory, read_inventory
 from urbansim.pipeline.motion_stage import Shaking, catalogue
@@ -28,16 +31,26 @@ class City:
 class Prepared:
     inputs: Inputs
     shaking: Shaking
+    ground: Ground | None
     city: City | None  # None for a scenario without buildings
 
     @property
     def scenario(self) -> Scenario:
         return self.inputs.scenario
 
+    def stations_in_use(self) -> list[int]:
+        """Those that some building takes; all, if there are no buildings."""
+        return [
+            n
+            for n in range(len(self.shaking.stations))
+            if not self.city or self.city.census.station_use[n]["buildings"]
+        ]
+
     def summary(self) -> dict[str, Any]:
         """The parts of ``summary.json`` that need no result."""
         city, stations = self.city, self.shaking.stations
         warnings = [*self.inputs.warnings, *self.shaking.warnings]
+        warnings += self.ground.warnings if self.ground else []
         if city:
             warnings += [*city.census.warnings, *city.inventory.warnings]
             stations = [station | use for station, use in zip(stations, city.census.station_use, strict=True)]
@@ -47,28 +60,41 @@ class Prepared:
             "title": self.scenario.title or self.scenario.path.name,
             "buildings": dict(city.census.buildings) if city else {"read": 0, "analysed": 0, "rejected": 0},
             "motion": {"scale": self.scenario.motion.scale, "stations": stations, "set_aside": self.shaking.set_aside},
+            "ground": {"profiles": self.ground.profiles} if self.ground else None,
             "local_crs": city.census.local_crs if city else None,
             "warnings": warnings,
             "assumptions": [
-                entry for entry in self.scenario.parameters.listing() if city and entry["basis"] != "published"
+                entry
+                for entry in self.scenario.parameters.listing()
+                if entry["basis"] != "published" and (self.ground if entry["key"].startswith("soil.") else city)
             ],
         }
 
 
-def prepare(inputs: Inputs, inventory_folder: Path, world: World, progress: Progress) -> Prepared:
+def prepare(inputs: Inputs, stage_folder: Callable[[str], Path], world: World, progress: Progress) -> Prepared:
     scenario = inputs.scenario
     with progress.stage("motion"):
         shaking = catalogue(inputs, world)
+    ground = None
+    if scenario.ground:
+        with progress.stage("soil"):
+            ground = read_ground(inputs, scenario.ground, shaking, stage_folder("bedrock"), world)
     if not scenario.buildings:
-        return Prepared(inputs, shaking, None)
+        return Prepared(inputs, shaking, ground, None)
     with progress.stage("inventory"):
-        inventory = read_inventory(inputs, scenario.buildings, inventory_folder, world, progress)
-        census = take_census(inputs, inventory, shaking, world)
+        inventory = read_inventory(inputs, scenario.buildings, stage_folder("inventory"), world, progress)
+        census = take_census(inputs, inventory, shaking, ground.field if ground else None, world)
     options = scenario.analysis
+    motion: MotionField = ground.field if ground else shaking.field
     analysis = Analysis(
-        scenario.parameters, shaking.field, inventory.designs, _samples(options), options.step_refinement
+        scenario.parameters,
+        motion,
+        inventory.designs,
+        _samples(options),
+        options.step_refinement,
+        scenario.motion.fixed_filter,
     )
-    return Prepared(inputs, shaking, City(inventory, census, analysis))
+    return Prepared(inputs, shaking, ground, City(inventory, census, analysis))
 
 
 def _samples(options: schema.Analysis) -> uncertainty.Samples:

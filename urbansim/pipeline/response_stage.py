@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from urbansim.buildings.inventory import ERAS, accepted
+from urbansim.buildings.inventory import accepted
 from urbansim.buildings.models.families import FAMILY_KEY
-from urbansim.buildings.response import QUANTITIES
+from urbansim.buildings.response import blank_response
 from urbansim.errors import RunError
 from urbansim.formats import atomic
-from urbansim.motion.stations import NearestRecord
 from urbansim.pipeline.inventory_stage import Chunk
-from urbansim.pipeline.preparation import City
+from urbansim.pipeline.preparation import City, Prepared
 from urbansim.pipeline.progress import Progress
 from urbansim_meshing.partition import cut
 from urbansim_solvers.ranks import World
@@ -27,6 +26,8 @@ from urbansim_solvers.ranks import World
 # In storey-steps: a task is long enough to fill the SIMD lanes, and short enough to lose to a kill.
 _TASK_COST = (2e8, 4e9)
 _TASKS_PER_RANK = 16
+# Of a soil element's step, with its share of the work on the column's output, in storey-steps.
+_SOIL_STEP_COST = 7.0
 
 
 @dataclass(frozen=True)
@@ -50,20 +51,20 @@ class Plan:
         return sum(task.cost for task in self.tasks)
 
 
-def plan_tasks(city: City, field: NearestRecord, folder: Path, world: World) -> Plan:
+def plan_tasks(city: City, prepared: Prepared, folder: Path, world: World) -> Plan:
     chunks = city.inventory.chunks
     with world.together():
         costs, reused = {}, 0
         for number in world.share(range(len(chunks))):
             world.poll()
             table = chunks[number].load()
-            rows = _solving_order(table, field, _solved_rows(folder / chunks[number].name))
+            rows = _solving_order(table, prepared, _solved_rows(folder / chunks[number].name))
             reused += int(accepted(table).sum()) - len(rows)
             if len(rows):
                 # Saved, because checkpoints that other ranks add meanwhile must not move the spans.
                 atomic.write_arrays(_order_file(folder, chunks[number]), {"rows": rows})
                 # Whole numbers add up alike in any order; the 1 keeps an unsolvable building in a task.
-                costs[number] = np.ceil(city.analysis.cost(table.iloc[rows])) + 1
+                costs[number] = np.ceil(_cost(table.iloc[rows], city, prepared)) + 1
     total, reused = np.sum(world.allgather((sum(cost.sum() for cost in costs.values()), reused)), axis=0)
     target = float(np.clip(total / (_TASKS_PER_RANK * world.size), *_TASK_COST))
     own = [Task(number, span, float(cost[span].sum())) for number, cost in costs.items() for span in cut(cost, target)]
@@ -94,12 +95,12 @@ def solve_tasks(plan: Plan, city: City, folder: Path, world: World, progress: Pr
 
 
 def load_response(chunk: Chunk, table: pd.DataFrame, folder: Path) -> dict[str, NDArray]:
-    """Each quantity as ``[building, era]`` for a whole chunk."""
-    response = {name: np.full((chunk.rows, len(ERAS)), np.nan) for name in QUANTITIES}
+    """What ``Analysis.respond`` gives, for a whole chunk."""
+    response = blank_response(chunk.rows)
     missing = accepted(table).copy()
     for checkpoint in _checkpoints(folder / chunk.name):
         missing[checkpoint["rows"]] = False
-        for name in QUANTITIES:
+        for name in response:
             response[name][checkpoint["rows"]] = checkpoint[name]
     if missing.any():
         raise RunError(
@@ -116,15 +117,25 @@ def _order_file(folder: Path, chunk: Chunk) -> Path:
 def _checkpoints(folder: Path) -> list[dict[str, NDArray]]:
     """The intact ones. The rows of a damaged one count as unsolved."""
     found = (atomic.read_arrays(path) for path in sorted(folder.glob("rows-*.npz")))
-    return [arrays for arrays in found if arrays and arrays.keys() >= {"rows", *QUANTITIES}]
+    return [arrays for arrays in found if arrays and arrays.keys() >= {"rows", *blank_response(0)}]
 
 
 def _solved_rows(folder: Path) -> NDArray:
     return np.concatenate([np.empty(0, int), *(checkpoint["rows"] for checkpoint in _checkpoints(folder))])
 
 
-def _solving_order(table: pd.DataFrame, field: NearestRecord, solved: NDArray) -> NDArray:
-    """Like buildings side by side, so that a task reads few records and fills its lanes."""
+def _cost(table: pd.DataFrame, city: City, prepared: Prepared) -> NDArray:
+    cost = city.analysis.cost(table)
+    if prepared.ground:
+        cost += _SOIL_STEP_COST * prepared.ground.field.element_steps(*table[["longitude", "latitude"]].to_numpy().T)
+    return cost
+
+
+def _solving_order(table: pd.DataFrame, prepared: Prepared, solved: NDArray) -> NDArray:
+    """Buildings that share a record or a soil column together, so that it is made once; then like beside like."""
     left = table[accepted(table) & ~np.isin(table.index, solved)]
-    station = field.nearest(left["longitude"].to_numpy(), left["latitude"].to_numpy())
-    return left.assign(station=station).sort_values(["station", *FAMILY_KEY, "year"], kind="stable").index.to_numpy()
+    position = left[["longitude", "latitude"]].to_numpy().T
+    shared = {"station": prepared.shaking.field.nearest(*position)}
+    if prepared.ground and prepared.ground.options.spacing_m:
+        shared["site_longitude"], shared["site_latitude"] = prepared.ground.field.sites(*position)
+    return left.assign(**shared).sort_values([*shared, *FAMILY_KEY, "year"], kind="stable").index.to_numpy()

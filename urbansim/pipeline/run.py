@@ -13,6 +13,7 @@ from typing import Any
 from urbansim.errors import InputError, RunError
 from urbansim.formats import atomic
 from urbansim.pipeline.folder import SUMMARY, RunFolder
+from urbansim.pipeline.ground_stage import find_bedrock_motions
 from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.output_stage import write_outputs
 from urbansim.pipeline.preparation import prepare
@@ -36,18 +37,24 @@ def execute(
         if finished and (summary := world.on_root(lambda: atomic.read_json(path / SUMMARY))):
             progress.say("The results are up to date.")
             return summary
-        prepared = prepare(inputs, folder.stage("inventory"), world, progress)
+        prepared = prepare(inputs, folder.stage, world, progress)
         world.on_root(folder.begin)
-        reused, cost = 0, 0.0
+        summary, reused, cost = prepared.summary(), 0, 0.0
+        if prepared.ground:
+            with progress.stage("bedrock"):
+                found, doubts = find_bedrock_motions(
+                    prepared.ground, prepared.shaking, prepared.stations_in_use(), world, progress
+                )
+            summary["ground"]["stations"], summary["warnings"] = found, doubts + summary["warnings"]
         if city := prepared.city:
             with progress.stage("models"):
-                plan = plan_tasks(city, prepared.shaking.field, folder.stage("response"), world)
+                plan = plan_tasks(city, prepared, folder.stage("response"), world)
             reused, cost = plan.reused, plan.cost
             if reused:
                 progress.say(f"{reused:,} buildings are solved already.")
             with progress.stage("solve"):
                 solve_tasks(plan, city, folder.stage("response"), world, progress)
-        summary = write_outputs(prepared, folder, world, progress)
+        summary = write_outputs(prepared, summary, folder, world, progress)
 
         memory, sent = zip(*world.allgather((peak_memory_bytes(), world.bytes_sent)), strict=True)
         summary["run"] = {

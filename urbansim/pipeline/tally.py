@@ -12,7 +12,7 @@ from urbansim.buildings import cells
 from urbansim.buildings.damage import PROBABILITIES, STATES
 from urbansim.buildings.inventory import STRUCTURES
 from urbansim.pipeline.building_table import BuildingResults
-from urbansim.scenario.schema import Output
+from urbansim.scenario.schema import Output, Scenario
 
 _ERA_ORDER = ("pre1959", "1959", "pre1981", "1981", "2000", "mixed")
 
@@ -24,10 +24,13 @@ class Tally:
     groups: pd.DataFrame  # by structure and era
     cells: pd.DataFrame
     mesh: pd.DataFrame
+    peak_soil_strain: float
+    overstrained: int  # buildings on soil strained past what the model can be trusted for
 
 
-def tally(results: BuildingResults, output: Output) -> Tally:
-    table, values = results.table, results.cell_values(output.target_drifts)
+def tally(results: BuildingResults, scenario: Scenario) -> Tally:
+    output = scenario.output
+    table, values = results.table, results.cell_values(output.target_drifts, scenario.ground is not None)
     solved = table[results.solved]
     longitude, latitude = solved["longitude"].to_numpy(), solved["latitude"].to_numpy()
     japan = geography.in_japan(longitude, latitude)
@@ -37,6 +40,8 @@ def tally(results: BuildingResults, output: Output) -> Tally:
         values.assign(buildings=1).groupby([solved["structure"], solved["era"]]).sum(),
         cells.cell_sums(longitude, latitude, output.cell_deg, values),
         cells.cell_sums(longitude[japan], latitude[japan], geography.mesh_size_deg(output.mesh_level), values[japan]),
+        float(table["soil_peak_strain"].fillna(0).max()),
+        int((table["soil_peak_strain"] > scenario.parameters.soil.trusted_strain).sum()),
     )
 
 

@@ -4,7 +4,6 @@ import base64
 import io
 from collections.abc import Sequence
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import shapely
@@ -110,19 +109,26 @@ def building_map(buildings: pd.DataFrame, cells: pd.DataFrame, stations: Sequenc
     return _data_uri(figure)
 
 
-def cell_map(cells: pd.DataFrame, column: str, label: str, stations: Sequence[tuple[float, float]]) -> str:
+def cell_map(
+    cells: pd.DataFrame, column: str, label: str, stations: Sequence[tuple[float, float]], colours: str | None = None
+) -> str:
+    """A rate from 0 to 1; or, given a colour map's name, any value, with extrapolated soil hatched."""
     figure, axes = _map(cells, stations)
     corners = cells[["west", "south", "east", "south", "east", "north", "west", "north"]].to_numpy().reshape(-1, 4, 2)
     squares = PolyCollection(
-        corners,
-        array=cells[column].to_numpy(),
-        cmap=matplotlib.colormaps["YlOrRd"],
-        clim=(0, 1),
-        edgecolors="face",
-        linewidths=0.2,
+        list(corners), array=cells[column].to_numpy(), cmap=colours or "YlOrRd", edgecolors="face", linewidths=0.2
     )
     axes.add_collection(squares, autolim=False)
-    figure.colorbar(squares, cax=axes.inset_axes((1.02, 0, 0.025, 1)), format=PercentFormatter(1), label=label)
+    if not colours:
+        squares.set_clim(0, 1)
+    elif "soil_extrapolated" in cells:
+        outside = list(corners[cells["soil_extrapolated"] > 0])
+        axes.add_collection(
+            PolyCollection(outside, facecolors="none", edgecolors="#555555", linewidths=0, hatch="///"), autolim=False
+        )
+    figure.colorbar(
+        squares, cax=axes.inset_axes((1.02, 0, 0.025, 1)), format=None if colours else PercentFormatter(1), label=label
+    )
     return _data_uri(figure)
 
 

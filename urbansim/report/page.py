@@ -40,6 +40,10 @@ def render(
     if cells is not None:
         label = f"Buildings with a median drift of {drift_label(target)} or more"
         pictures["cells"] = figures.cell_map(cells, rate_column(target), label, positions)
+        if summary["ground"] or len(stations) > 1:
+            pictures["intensity"] = figures.cell_map(cells, "jma_intensity", "JMA intensity", positions, "magma_r")
+        if summary["ground"]:
+            pictures["soil"] = figures.cell_map(cells, "soil_depth_m", "Depth to the bedrock (m)", positions, "YlGnBu")
         if buildings is not None:
             pictures["buildings"] = figures.building_map(buildings, cells, positions)
 

@@ -7,7 +7,10 @@ import pyproj
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from urbansim import text, units
-from urbansim.buildings.parameters import NonNegative, Parameters, Positive, Section, Structure
+from urbansim.buildings.parameters import Parameters, Structure
+from urbansim.ground.parameters import CurveFamily, Soil
+from urbansim.motion.measures import FIXED_FILTER
+from urbansim.settings import NonNegative, Positive, Section
 
 
 def _as_list(value: Any) -> Any:
@@ -49,6 +52,8 @@ class StationFacts(Section):
     longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
     depth_m: NonNegative | None = None
     azimuth_deg: float | None = None
+    level: Literal["outcrop"] | None = None
+    profile: str | None = None
 
     @model_validator(mode="after")
     def _check_position(self) -> Self:
@@ -65,6 +70,8 @@ class Motion(Section):
     scale: Annotated[float, Field(gt=0, le=1e4)] = 1.0
     window_s: tuple[Seconds, Seconds] | None = None
     stations: dict[str, StationFacts] = Field(default_factory=dict)
+    level: Literal["outcrop"] | None = None
+    fixed_filter: tuple[Positive, Positive, NonNegative] = FIXED_FILTER
     far_station_m: Positive = 20_000.0
 
     @model_validator(mode="after")
@@ -120,6 +127,24 @@ class Buildings(Section):
     chunk_size: Annotated[int, Field(ge=1, le=1_000_000)] = 10_000
 
 
+def _spacing(metres: float) -> float:
+    if 0 < metres < 1:
+        raise ValueError("the spacing is in metres: 1 or more, or 0 for a column under each building")
+    return metres
+
+
+class Ground(Section):
+    profiles: Patterns
+    depths: dict[str, str] = Field(default_factory=dict)
+    curves: dict[str, str] = Field(default_factory=dict)
+    default_curves: CurveFamily = "darendeli"
+    bedrock_vs_m_s: Annotated[float, Field(ge=100, le=5000)] = 400.0
+    spacing_m: Annotated[float, Field(ge=0, le=10_000), AfterValidator(_spacing)] = 50.0
+    fmax_hz: Annotated[float, Field(ge=1, le=50)] = 10.0
+    max_iterations: Annotated[int, Field(ge=1, le=1000)] = 40
+    min_variance_reduction: Annotated[float, Field(ge=0, le=99)] = 90.0
+
+
 class Analysis(Section):
     uncertainty: Literal["point_estimate", "mean", "monte_carlo"] = "point_estimate"
     samples: Annotated[int, Field(ge=2, le=100_000)] = 200
@@ -150,15 +175,20 @@ class Output(Section):
     animation: Annotated[Animation | None, BeforeValidator(_switch)] = None
 
 
+class AllParameters(Parameters):
+    soil: Soil
+
+
 class Scenario(Section):
     """A validated scenario. Its paths are relative to ``folder``."""
 
     title: str = ""
     motion: Motion
+    ground: Ground | None = None
     buildings: Buildings | None = None
     analysis: Analysis = Analysis()
     output: Output = Output()
-    parameters: Parameters = Field(default_factory=Parameters.default)
+    parameters: AllParameters = Field(default_factory=AllParameters.default)
     _path: Path = PrivateAttr(Path("scenario.toml"))
 
     @property

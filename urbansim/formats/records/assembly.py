@@ -44,6 +44,8 @@ class Sensor:
         levels = {channel.level for channel in self.channels}
         if "within" in levels or max(depths, default=0) > SURFACE_DEPTH_M:
             return "within"
+        if self.facts.level:
+            return self.facts.level
         return "surface" if depths or "surface" in levels else None
 
     @property
@@ -119,6 +121,7 @@ def group(channels: Iterable[Channel], motion: Motion) -> list[Sensor]:
     sensors = []
     for (station, label, _), members in sorted(instruments.items()):
         facts = motion.stations.get(f"{station}.{label}") or motion.stations.get(station) or StationFacts()
+        facts = facts.model_copy(update={"level": facts.level or motion.level})
         sensors += [Sensor(together, facts) for together in _simultaneous(members)]
     for sensor in sensors:
         sensor.check()

@@ -41,7 +41,7 @@ class Channel:
 def stated_unit(motion: Motion, path: Path) -> float:
     """The factor to m/s² for a file that does not say its unit."""
     if motion.units is None:
-        remedy = f'Set units = "..." under [motion], to one of {", ".join(units.ACCELERATION)}.'
+        remedy = f'Set units = "..." under [motion], or --units, to one of {", ".join(units.ACCELERATION)}.'
         raise InputError("the file does not say what unit its samples are in", remedy, path)
     return units.factor(motion.units, units.ACCELERATION) or 1.0
 

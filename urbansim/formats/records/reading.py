@@ -1,6 +1,6 @@
 """Tell a record file's format from its content, and read it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -69,12 +69,14 @@ def read_records(
     The keyword arguments are the keys of that name under ``[motion]``. Borehole sensors are included, with
     the level "within".
     """
+    return [sensor.record() for sensor in read_sensors(*patterns, units=units, dt_s=dt_s, stations=stations or {})]
+
+
+def read_sensors(*patterns: str | PathLike[str], **keys: Any) -> list[assembly.Sensor]:
     try:
-        motion = Motion.model_validate(
-            {"records": [fspath(each) for each in patterns], "units": units, "dt_s": dt_s, "stations": stations or {}}
-        )
+        motion = Motion.model_validate({"records": [fspath(each) for each in patterns], **keys})
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(first["msg"].removeprefix("Value error, "), place=".".join(map(str, first["loc"]))) from None
-    channels: Iterable[Channel] = (c for path in expand(motion.records, Path()) for c in read_channels(path, motion))
-    return [sensor.record() for sensor in assembly.group(channels, motion)]
+    channels = (channel for path in expand(motion.records, Path()) for channel in read_channels(path, motion))
+    return assembly.group(channels, motion)

@@ -1,0 +1,1 @@
+"""Soil files: layer tables, borehole logs, curves, and the depths of layers."""

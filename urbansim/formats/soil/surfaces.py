@@ -1,0 +1,90 @@
+"""The depth of a layer's bottom below the ground: a GeoTIFF, or a table of points."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyproj
+from numpy.typing import NDArray
+
+from urbansim import units
+from urbansim.errors import InputError
+from urbansim.formats.table import open_table, split_unit
+from urbansim.ground.model import PointSurface, Surface
+
+_NAMES = ("longitude lon 経度", "latitude lat 緯度", "depth bottom 深度 深さ 下端深度")
+_EXPECTED = "Depths are a GeoTIFF, or a table with the header 'longitude, latitude, depth_m'."
+_DEEPEST_M = 5000
+_AS_DEPTH = "Give the depth below the ground in metres, not an elevation."
+
+
+def read(path: Path) -> Surface:
+    return RasterSurface(path) if path.suffix.lower() in (".tif", ".tiff") else _read_points(path)
+
+
+def _columns(header: list[str]) -> list[tuple[int, float]]:
+    split = [split_unit(heading, units.LENGTH | {"deg": 1.0}) for heading in header]
+    found = (
+        [(at, factor or 1.0) for at, (name, factor) in enumerate(split) if name in names.split()] for names in _NAMES
+    )
+    return [matches[0] for matches in found if matches]
+
+
+def _read_points(path: Path) -> PointSurface:
+    with open_table(path, lambda cells: len(_columns(cells)) == 3, _EXPECTED) as table:
+        columns = _columns(table.header)
+        rows = {line: [factor * table.number(line, cells, at) for at, factor in columns] for line, cells in table.rows}
+    if not rows:
+        raise InputError("there are no rows under the header", _EXPECTED, path)
+    points = pd.DataFrame.from_dict(rows, "index", columns=["longitude", "latitude", "depth"]).drop_duplicates()
+    faults = {
+        ("this is not a longitude and latitude", "Give decimal degrees."): (
+            points[["longitude", "latitude"]].abs() > [180, 90]
+        ).any(axis=1),
+        ("the depth is out of range", _AS_DEPTH): ~points["depth"].between(0, _DEEPEST_M),
+        ("this place already has another depth", "Keep one."): points.duplicated(["longitude", "latitude"]),
+    }
+    for (problem, remedy), where in faults.items():
+        if where.any():
+            raise InputError(problem, remedy, path, f"line {where.idxmax()}")
+    return PointSurface(*points.to_numpy().T)
+
+
+class RasterSurface:
+    """Bilinear between the centres of pixels. Empty pixels and places off the edge take the nearest value."""
+
+    def __init__(self, path: Path) -> None:
+        import rasterio
+        from scipy.ndimage import distance_transform_edt
+
+        try:
+            with warnings.catch_warnings(), rasterio.open(path, driver="GTiff") as raster:
+                warnings.simplefilter("ignore")
+                depth = raster.read(1, masked=True, out_dtype="float32") * raster.scales[0] + raster.offsets[0]
+                crs, self._to_pixel = raster.crs, np.array(~raster.transform).reshape(3, 3)[:2]
+        except rasterio.errors.RasterioError as error:
+            raise InputError(
+                f"cannot be read ({str(error).rstrip('.')})", "Check that it is complete and opens in QGIS.", path
+            ) from None
+        self._empty = ~np.isfinite(depth.filled(np.nan))
+        if not crs or self._empty.all():
+            raise InputError(
+                "it has no coordinate system, or no values", "Assign its CRS in QGIS and save it again.", path
+            )
+        self._depth = depth.data[
+            tuple(distance_transform_edt(self._empty, return_distances=False, return_indices=True))
+        ]
+        if not 0 <= self._depth.min() <= self._depth.max() <= _DEEPEST_M:
+            problem = f"its values run from {self._depth.min():g} to {self._depth.max():g}"
+            raise InputError(problem, f"{_AS_DEPTH} Mark empty pixels as no data.", path)
+        self._project = pyproj.Transformer.from_crs("OGC:CRS84", crs.to_wkt(), always_xy=True)
+
+    def depth_m(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
+        from scipy.ndimage import map_coordinates
+
+        x, y = np.nan_to_num(self._project.transform(longitude.tolist(), latitude.tolist()), posinf=1e12)
+        column, row = (a * x + b * y + c - 0.5 for a, b, c in self._to_pixel)
+        held = np.clip([row, column], 0, np.subtract(self._depth.shape, 1)[:, None])
+        outside = (np.abs(held - [row, column]) > 0.5).any(axis=0) | self._empty[tuple(np.rint(held).astype(int))]
+        return map_coordinates(self._depth, held, float, order=1, mode="nearest"), outside

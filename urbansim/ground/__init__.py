@@ -1,0 +1,1 @@
+"""The soil: profiles, one ground model between them, and the motion that its columns carry up."""

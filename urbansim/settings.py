@@ -1,0 +1,73 @@
+"""Checked tables of settings, and model parameters whose defaults and sources live in data files."""
+
+import functools
+import tomllib
+from importlib import resources
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
+Count = Annotated[int, Field(ge=1)]
+
+
+def rising(values: Any) -> Any:
+    if (np.diff(values) <= 0).any():
+        raise ValueError("the values must rise from each to the next")
+    return values
+
+
+class Section(BaseModel):
+    """A table of settings that refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@functools.cache
+def _data_file(module: str, group: str) -> dict[str, dict[str, Any]]:
+    return tomllib.loads(
+        resources.files(module.rpartition(".")[0]).joinpath("data", f"{group}.toml").read_text("utf-8")
+    )
+
+
+def _merged(default: Any, override: Any) -> Any:
+    if not (isinstance(default, dict) and isinstance(override, dict)):
+        return override
+    return default | {key: _merged(default.get(key), value) for key, value in override.items()}
+
+
+class ParameterSet(Section):
+    """Any part may be given. The rest of each field comes from ``data/FIELD.toml`` beside the field's class."""
+
+    @classmethod
+    def _entries(cls) -> dict[str, dict[str, dict[str, Any]]]:
+        return {group: _data_file(field.annotation.__module__, group) for group, field in cls.model_fields.items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill(cls, given: Any) -> Any:
+        defaults = {
+            group: {key: entry["value"] for key, entry in entries.items()} for group, entries in cls._entries().items()
+        }
+        return _merged(defaults, given)
+
+    @classmethod
+    def default(cls) -> Self:
+        return cls.model_validate({})
+
+    def listing(self) -> list[dict[str, Any]]:
+        """Every parameter with its value, its note, and its basis: published, recalled, assumed or scenario."""
+        values, defaults = self.model_dump(mode="json"), self.default().model_dump(mode="json")
+        return [
+            {
+                "key": f"{group}.{key}",
+                "value": values[group][key],
+                "basis": entry["basis"] if values[group][key] == defaults[group][key] else "scenario",
+                "note": entry["note"],
+            }
+            for group, entries in self._entries().items()
+            for key, entry in entries.items()
+        ]
