@@ -10,6 +10,8 @@ from pydantic import BaseModel
 
 import urbansim
 from tests.support import ROOT
+from urbansim.formats.soil.context import Context
+from urbansim.formats.soil.reading import read_profiles
 from urbansim.formats.storeys import read_design_models
 from urbansim.pipeline.building_table import SCHEMA
 from urbansim.scenario import Scenario, schema
@@ -47,11 +49,16 @@ def test_the_design_model_shown_is_valid(tmp_path):
     assert list(read_design_models(tmp_path / "storeys.csv")) == ["A12"]
 
 
+def test_the_layer_table_shown_is_valid(tmp_path):
+    (tmp_path / "layers.csv").write_text(*blocks(page("ground.md"), "csv"))
+    assert read_profiles(tmp_path / "layers.csv", Context(schema.AllParameters.default().soil))[0].depth_m == 14.5
+
+
 def test_the_python_shown_runs(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", *blocks(page("api.md"), "python")], cwd=tmp_path, capture_output=True, text=True
     )
-    assert "terrace 4.5" in done.stdout, done.stderr
+    assert "terrace 4.1" in done.stdout, done.stderr
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

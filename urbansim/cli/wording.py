@@ -42,7 +42,7 @@ def _inputs(summary: dict[str, Any]) -> list[str]:
         lines.append(f"Set aside: {some(motion['set_aside'])}")
     if ground := summary["ground"]:
         fits = [
-            f"{each['name']} {each['variance_reduction']:.0f} %"
+            f"{each['name']} {each['variance_reduction']:.1f} %"
             for each in ground.get("stations", [])
             if "converged" in each
         ]

@@ -62,7 +62,7 @@ def files() -> dict[str, str]:
         "scenario.toml": _SCENARIO,
         "footprints.geojson": f'{{"type": "FeatureCollection", "name": "generated town", "features": [\n{lines}\n]}}\n',
         "storeys.csv": f"id,storey,mass_kg,height_m,stiffness_n_m,yield_force_n,hardening,damping\n{storeys}",
-        "records/terrace.csv": as_csv(generated_motion(2, 450, 1.8)),
+        "records/terrace.csv": as_csv(generated_motion(2, 410, 1.8)),
         "soil/layers.csv": _LAYERS,
         "soil/clay_bottom.csv": _clay_bottom(),
     }

@@ -135,7 +135,7 @@ def _summarise(
             summary["ground"] |= {"peak_strain": round(strain, 6), "buildings_past_trusted_strain": count}
             if count:
                 summary["warnings"].append(
-                    f"Under {count:,} buildings the soil strains past "
+                    f"The soil beneath {count:,} buildings strains past "
                     f"{prepared.scenario.parameters.soil.trusted_strain:.1%}, up to {strain:.1%}. "
                     "A total-stress model cannot be trusted there: the ground may liquefy or fail."
                 )
