@@ -41,9 +41,9 @@ def test_the_towns_buried_valley_shows_in_its_damage(town):
     past = 1 - table["p_none"] - table["p_slight"]
     valley, terrace = (
         past[(table["structure"] == "wood") & (table["era"] == "1959") & where].mean()
-        for where in (clay > 10, clay == 0)
+        for where in (clay > 10, clay < 0.01)
     )
-    intensity = [table["jma_intensity"][where].mean() for where in (clay > 10, clay == 0)]
+    intensity = [table["jma_intensity"][where].mean() for where in (clay > 10, clay < 0.01)]
     print(
         f"\nhouses of 1959-80, moderate or worse: {valley:.0%} in the valley, {terrace:.0%} outside; "
         f"intensity {np.round(intensity, 2)}"
@@ -75,7 +75,7 @@ def test_a_building_on_the_stations_own_soil_feels_the_record_not_its_amplificat
 def test_extrapolation_large_strain_and_a_failed_deconvolution_are_reported(scenario):
     (scenario.parent / "houses.csv").write_text(support.HAMLET + "outlier,139.71,35.61\n")
     far = {"motion.stations.quake": {"latitude_deg": 35.5, "longitude_deg": 139.6}}
-    results = run(scenario, far | {"motion.scale": 3, "ground.max_iterations": 1})
+    results = run(scenario, far | {"motion.scale": 4, "ground.max_iterations": 1})
     table, warnings = results.buildings().set_index("id"), " ".join(results.summary["warnings"])
     assert table.loc[["old", "outlier"], "soil_extrapolated"].tolist() == [False, True]
     assert results.summary["buildings"]["on_extrapolated_soil"] == table["soil_extrapolated"].sum()
