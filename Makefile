@@ -3,17 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
 
-.PHONY: demo test test-cluster test-install lint petsc benchmarks
+.PHONY: demo test test-slow test-install lint petsc benchmarks
 
 demo: $(VENV)/with-mpi
 	test -e demo/scenario.toml || $(BIN)/urbansim example town demo
 	$(BIN)/urbansim run demo/scenario.toml -o demo/results --ranks 2 --overwrite
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n 2 -m "not cluster"
+	$(BIN)/python -m pytest -n 2 -m "not slow"
 
-test-cluster: $(VENV)/with-test
-	$(BIN)/python -m pytest -n 2 -m cluster
+test-slow: $(VENV)/with-test
+	$(BIN)/python -m pytest -n 2 -m slow
 
 test-install: $(VENV)/with-test
 	scripts/test-install.sh $(BIN)/python

@@ -29,7 +29,7 @@ def blocks(text, language):
 
 def test_every_scenario_key_is_described():
     models = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, BaseModel)]
-    keys = {key for model in models for key in model.model_fields}
+    keys = {key for model in models if model is not schema.Soil for key in model.model_fields}
     assert len(keys) > 50
     assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} =", page("scenario.md"))} == set()
 

@@ -47,9 +47,9 @@ def shear(top, bottom, vs):
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        ("clay", "砂質シルト 礫混り粘土 ｼﾙﾄ sandy_clay 関東ローム"),
+        ("clay", "砂質シルト 礫混り粘土 ｼﾙﾄ sandy_clay clay_with_sand 砂質シルト(岩片混じり) 関東ローム"),
         ("sand", "シルト質砂 粘土質砂質土 silty_sand"),
-        ("gravel", "砂礫 砂利 粘土混り礫質土"),
+        ("gravel", "砂礫 rockfill 砂利 粘土混り礫質土"),
         ("rock", "砂岩 礫岩 sandstone"),
         ("unknown", "埋土 fill"),
     ],
@@ -80,6 +80,11 @@ def test_a_layer_table_in_every_saved_form(tmp_path, form):
         (",6,280", ",,280", "line 3: the layer has no thickness"),
         (",6,280", ",6,", "line 3: the layer lacks Vs"),
         ("乙,", ",", "line 5: '甲' has two values"),
+        (
+            "乙,35.7,139.8,砂,3,150,1.8,,",
+            "乙,35.7,139.8,砂,3,150,1.8,,\n甲,,,砂,3,150,1.8,,",
+            "line 6: '甲' appears again",
+        ),
         ("35.7,", ",", "half a position"),
         ("Vs(m/s)", "速さ", "no header row.*vs_m_s"),
     ],
@@ -100,7 +105,7 @@ def test_a_ps_log_whose_stiff_lens_is_not_the_bedrock(tmp_path, form):
         element("孔内水位", 孔内水位=1.2),
     )
     (profile,) = read_profiles(written(tmp_path, form(content), "a.xml"), CONTEXT)
-    assert [(layer.name, layer.thickness_m, layer.vs_m_s) for layer in profile.soil] == [
+    assert [(layer.kind, layer.thickness_m, layer.vs_m_s) for layer in profile.soil] == [
         ("clay", 3, 120),
         ("unknown", 2, 120),
         ("unknown", 1, 450),
@@ -199,10 +204,10 @@ def test_curves_in_percent_without_saying_so_are_refused(tmp_path):
 @pytest.mark.parametrize("form", TABLE_FORMS.values(), ids=TABLE_FORMS)
 def test_depths_at_points(tmp_path, form):
     surface = surfaces.read(
-        written(tmp_path, form("経度,緯度,深度(m)\n139.0,35.0,10.5\n139.1,35.0,20.5\n139.0,35.1,10.5\n"))
+        written(tmp_path, form("経度,緯度,深度(m)\n-,-,m\n139.0,35.0,10.5\n139.1,35.0,20.5\n139.0,35.1,10.5\n"))
     )
     depth, outside = surface.depth_m(np.array([139.025, 139.2]), np.array([35.01, 35.0]))
-    assert (depth.tolist(), outside.tolist()) == (pytest.approx([13, 20.5]), [False, True])
+    assert (depth.tolist(), outside.tolist()) == (pytest.approx([13, 20.5]), pytest.approx([0, 9129], abs=5))
 
 
 def test_depths_in_a_raster(tmp_path):
@@ -216,8 +221,24 @@ def test_depths_in_a_raster(tmp_path):
 
     at = pyproj.Transformer.from_crs(6677, 4326, always_xy=True).transform([100, 50, 250, -500], [100, 150, 50, 150])
     depth, outside = raster([[10, 20, 40], [30, 40, -9999]]).depth_m(*np.array(at))
-    assert (depth.tolist(), outside.tolist()) == (pytest.approx([25, 10, 40, 10], abs=1e-3), [False, False, True, True])
+    assert (depth.tolist(), outside.tolist()) == (
+        pytest.approx([25, 10, 40, 10], abs=1e-3),
+        pytest.approx([0, 0, 100, 500], abs=1e-3),
+    )
     with pytest.raises(InputError, match="not an elevation"):
         raster([[-10, -20, -40], [30, 40, 5]])
     with pytest.raises(InputError, match="cannot be read"):
         surfaces.read(written(tmp_path, "no picture", "b.tif"))
+
+
+@pytest.mark.parametrize("rows", ["a,4,10,150", "clay,,,120\nsand,,40,300"], ids=["conflict", "below a mapped layer"])
+def test_a_bottom_that_cannot_be_honoured_is_refused(tmp_path, rows):
+    with pytest.raises(InputError, match="do not fit the layers above"):
+        read_profiles(written(tmp_path, f"layer,thickness,bottom,vs\n{rows}\n"), CONTEXT, ["clay"])
+
+
+def test_soft_rock_and_a_soft_half_space_are_noted(tmp_path):
+    (profile,) = read_profiles(
+        written(tmp_path, "soil,thickness,vs,density\n風化岩,3,180,1900\nclay,,150,1600\n"), CONTEXT
+    )
+    assert [note[:12] for note in profile.notes] == ["the last row", "a layer unde"]

@@ -69,6 +69,9 @@ def test_a_building_on_the_stations_own_soil_feels_the_record_not_its_amplificat
     assert deconvolved["tower"] < 0.85 * recorded
     outcrop = run(scenario, {"motion.level": "outcrop"}, "outcrop")
     assert outcrop.buildings()["si_cm_s"][0] > 1.2 * recorded
+    # The written bedrock motion is the one that was used.
+    again = run(scenario, {"motion": {"records": "out/bedrock/*.csv", "level": "outcrop"}}, "again").buildings()
+    np.testing.assert_allclose(again["si_cm_s"], deconvolved, rtol=1e-4)
     assert "converged" not in outcrop.summary["ground"]["stations"][0]
 
 
@@ -141,3 +144,29 @@ def test_unusable_ground_is_refused(scenario, sites, settings, message):
     (scenario.parent / "sites.csv").write_text(sites)
     with pytest.raises(urbansim.InputError, match=message):
         urbansim.check(scenario, settings=settings)
+
+
+def test_a_stations_depth_never_sends_its_surface_record_up_again(scenario):
+    for direction in (1, 2, 4, 5):
+        (scenario.parent / f"a.{direction}").write_text(knet(direction, "soft"))
+    for pattern in ("a.[45]", "a.?"):
+        checked = urbansim.check(scenario, settings={"motion.records": pattern, "motion.stations.soft.depth_m": 110})
+        assert [station["level"] for station in checked["motion"]["stations"]] == ["surface"]
+
+
+def test_a_log_that_does_not_fit_its_station_is_caught(scenario):
+    (scenario.parent / "a.1").write_text(knet(1, "deep"))
+    settings = {"motion.records": "a.1", "motion.stations.deep": {"depth_m": 110, "profile": "log.csv"}}
+    (scenario.parent / "log.csv").write_text("thickness,vs\n20,200\n")
+    with pytest.raises(urbansim.InputError, match=r"110 m deep, but the profile log ends at 20 m"):
+        urbansim.check(scenario, settings=settings)
+    (scenario.parent / "log.csv").write_text("thickness,vs\n20,200\n,1500\n")
+    warnings = " ".join(urbansim.check(scenario, settings=settings)["warnings"])
+    assert "continued from 20 m" in warnings
+    assert "same stratum" in warnings
+
+
+def test_peaks_lost_above_the_top_frequency_are_reported(scenario):
+    assert any(
+        "PGA is low everywhere" in each for each in run(scenario, ON_FIRM | {"ground.fmax_hz": 1.5}).summary["warnings"]
+    )

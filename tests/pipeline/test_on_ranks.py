@@ -36,6 +36,7 @@ def test_results_do_not_depend_on_the_number_of_ranks(chunked, tmp_path, ranks):
     assert support.contents(tmp_path) == support.contents(serial.folder)
 
 
+@pytest.mark.slow
 def test_more_ranks_than_buildings_from_a_script_under_mpiexec(tmp_path):
     scenario = support.write_hamlet(tmp_path, "id,lon,lat\nonly,139.7,35.6\n")
     script = "import sys, urbansim; assert urbansim.run(*sys.argv[1:]).summary['run']['ranks'] == 3"
@@ -60,6 +61,7 @@ def test_bad_input_on_one_rank_gives_one_message(hamlet):
     ["urbansim.buildings.response.Analysis.respond", "urbansim.pipeline.response_stage.cut"],
     ids=["guarded", "unguarded"],
 )
+@pytest.mark.slow
 def test_a_fault_on_one_rank_ends_all_with_one_message(chunked, tmp_path, target):
     script = (
         "import os, unittest.mock, urbansim.cli\n"
@@ -81,6 +83,7 @@ def test_a_fault_on_one_rank_ends_all_with_one_message(chunked, tmp_path, target
     assert (done.returncode, done.stderr.count("\nError: boom")) == (1, 1), done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_ranks_have_one_working_thread_and_do_not_outlive_a_killed_peer(chunked, tmp_path):
     with solving(chunked[0], tmp_path, 2, "--set=analysis.step_refinement=16") as process:
@@ -107,7 +110,7 @@ def test_tasks_that_each_believe_they_are_alone_stop_before_writing(hamlet):
     assert not (hamlet.parent / "out").exists()
 
 
-@pytest.mark.cluster
+@pytest.mark.slow
 def test_unlike_cpus_starting_together_on_an_empty_cache_give_the_same_bits(chunked, tmp_path):
     scenario, serial = chunked
     launcher, _, _, *run = mpiexec_command(1, ["run", str(scenario), "-o", str(tmp_path / "out")])
@@ -125,7 +128,7 @@ def test_unlike_cpus_starting_together_on_an_empty_cache_give_the_same_bits(chun
     assert support.contents(tmp_path / "out") == support.contents(serial.folder)
 
 
-@pytest.mark.cluster
+@pytest.mark.slow
 def test_a_read_only_install_and_home(hamlet, tmp_path_factory):
     if subprocess.run([support.need("unshare"), "-rm", "true"], capture_output=True).returncode:
         pytest.skip("this user may not mount folders read-only in a namespace")
@@ -157,6 +160,7 @@ def test_a_read_only_install_and_home(hamlet, tmp_path_factory):
     assert json.loads(done.stdout)["buildings"]["analysed"] == 11
 
 
+@pytest.mark.slow
 def test_a_fault_on_one_rank_ends_a_script_too(hamlet):
     script = (
         "import os, sys, unittest.mock, urbansim\n"

@@ -31,7 +31,7 @@ def solving(scenario, folder, ranks, *options):
     return process
 
 
-@pytest.mark.cluster
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_killed_at_a_seeded_moment(chunked, tmp_path, seed):
     scenario, unbroken = chunked
@@ -70,7 +70,7 @@ def test_truncated_and_corrupted_checkpoints_are_redone(chunked, tmp_path):
     assert support.contents(tmp_path) == support.contents(unbroken.folder)
 
 
-@pytest.mark.cluster
+@pytest.mark.slow
 def test_a_full_disk_is_reported_at_every_stage_and_resumed(chunked, tmp_path):
     if subprocess.run([support.need("unshare"), "-rm", "true"], capture_output=True).returncode:
         pytest.skip("this user may not mount a small disk in a namespace")
@@ -101,6 +101,7 @@ def test_a_full_disk_is_reported_at_every_stage_and_resumed(chunked, tmp_path):
     assert support.contents(tmp_path / "resumed") == support.contents(unbroken.folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGTERM, 2), (signal.SIGUSR1, 1)])
 def test_a_signal_stops_the_run_in_good_order(chunked, tmp_path, number, ranks):
     scenario, _ = chunked
@@ -112,6 +113,7 @@ def test_a_signal_stops_the_run_in_good_order(chunked, tmp_path, number, ranks):
     assert not (tmp_path / "summary.json").exists()
 
 
+@pytest.mark.slow
 def test_two_runs_cannot_share_a_folder(chunked, tmp_path):
     scenario, unbroken = chunked
     with solving(scenario, tmp_path, 1) as process:

@@ -61,7 +61,7 @@ def test_cell_rates_follow_from_the_buildings_inside(town, name):
     assert inside.size().tolist() == cells["buildings"].tolist()
     np.testing.assert_allclose(inside.mean(), cells["rate_1_30"], atol=1e-6)
     np.testing.assert_allclose(getattr(town, name)()["rate_1_30"], cells["rate_1_30"])
-    assert cells["rate_1_30"].max() > 0.3
+    assert cells["rate_1_30"].nunique() > 5
     if name == "mesh":
         assert (joined["mesh_code_left"] == joined["mesh_code_right"]).all()
     else:

@@ -10,7 +10,7 @@ from tests.pipeline import slurm_cluster
 
 JOBS = support.ROOT / "jobs"
 AWKWARD = "町 'a' \"b\" $(touch pwned) ;%j"
-pytestmark = [pytest.mark.cluster, pytest.mark.xdist_group("slurm")]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import pytest
 import urbansim
 from tests import support
 
+pytestmark = pytest.mark.slow
 SUMIDA = "buildings/tokyo_sumida_plateau2020.geojson"
 real_record = pytest.mark.parametrize("record", ["MYG004", "ISKH01"])
 

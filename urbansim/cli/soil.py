@@ -58,6 +58,7 @@ def _lines(entry: dict[str, Any]) -> str:
     rows = [
         [
             layer["name"],
+            layer["kind"],
             layer["curves"],
             "-" if layer["thickness_m"] is None else f"{layer['thickness_m']:.2f}",
             f"{layer['vs_m_s']:.0f}",
@@ -65,7 +66,7 @@ def _lines(entry: dict[str, Any]) -> str:
         ]
         for layer in entry["layers"]
     ]
-    table = aligned([["layer", "curves", "thickness m", "Vs m/s", "density kg/m3"], *rows], left=2)
+    table = aligned([["layer", "class", "curves", "thickness m", "Vs m/s", "density kg/m3"], *rows], left=3)
     return "\n".join(
         [
             f"{entry['name']} ({entry['file']}): bedrock at {entry['soil_depth_m']:.1f} m{peak}",

@@ -96,8 +96,11 @@ def _find_header(
         reader = csv.reader([line.lstrip("#"), *lines[start + 1 :]], delimiter=delimiter, skipinitialspace=True)
         cells = [" ".join(cell.split()) for cell in next(reader, [])]
         if is_header(_trimmed(cells)):
-            end, below = start + reader.line_num, [text.plain(cell).strip("()[]") for cell in next(reader, [])]
-            if _is_second_header_row(below):
+            end = start + reader.line_num
+            below = [
+                text.plain(cell).strip("()[]") for cell in next((row for row in reader if "".join(row).strip()), [])
+            ]
+            if _is_second_header_row(below) and is_header(_trimmed(_joined(cells, below))):
                 cells, end = _joined(cells, below), start + reader.line_num
             return start, end, delimiter, _trimmed(cells)
     first = next((line.strip()[:120] for line in lines if line.strip()), None)
@@ -112,7 +115,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 def _is_second_header_row(cells: list[str]) -> bool:
     """A row of units, or 地上 and 地下 under a merged 階数."""
-    known = units.ACCELERATION | units.LENGTH | units.AREA | {"地上": 1}
+    known = units.ACCELERATION | units.LENGTH | units.AREA | units.SPEED | {"地上": 1, "%": 1}
     return any(units.factor(cell, known) for cell in cells) and not any(
         re.search(r"\d[\d.,]|^\d", cell) for cell in cells
     )
@@ -122,7 +125,8 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     headings, merged = [], ""
     for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
         merged = above or merged
-        headings.append(f"{merged}({below})" if below else above)
+        said = text.name_key(below) and not re.search(rf"(?i)[_( ]{re.escape(below).replace('/', '.')}\)?$", merged)
+        headings.append(f"{merged}({below})" if said else above)
     return headings
 
 

@@ -23,6 +23,7 @@ class Outcrop:
     variance_reduction: NDArray  # percent, of the surface motion up to the top frequency
     iterations: NDArray
     peak_strain: NDArray
+    reproduced_pga_m_s2: NDArray
 
 
 def to_surface(record: Record, column: Columns, fmax_hz: float) -> Record:
@@ -51,4 +52,5 @@ def to_outcrop(
         np.array([100 * (1 - each.misfit) for each in found]),
         np.array([each.iterations for each in found]),
         np.array([each.peak_strain for each in found]),
+        np.array([np.abs(each.surface).max() for each in found]),
     )

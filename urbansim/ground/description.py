@@ -36,7 +36,7 @@ def describe(profile: Profile, transfer: pd.DataFrame) -> dict[str, Any]:
         "resonance_hz": float(peaks[0]) if len(peaks) else None,
         "water_table_m": profile.water_table_m,
         "layers": [
-            {key: getattr(layer, key) for key in ("name", "curves", "vs_m_s", "vp_m_s", "density_kg_m3")}
+            {key: getattr(layer, key) for key in ("name", "kind", "curves", "vs_m_s", "vp_m_s", "density_kg_m3")}
             | {"thickness_m": layer.thickness_m if number < profile.bedrock else None}
             for number, layer in enumerate(profile.layers[: profile.bedrock + 1])
         ],

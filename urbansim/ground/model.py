@@ -24,7 +24,11 @@ class Strata:
     material: NDArray  # [point, layer + 1, 3]
     weight: NDArray  # [point, layer + 1, 3]
     water_table_m: NDArray
-    extrapolated: NDArray  # beyond the data, where the nearest edge of it is continued
+    outside_m: NDArray  # how far beyond the data, whose nearest edge is continued
+
+    @property
+    def extrapolated(self) -> NDArray[np.bool_]:
+        return self.outside_m > _EDGE_M
 
     def stated(self, name: str) -> NDArray:
         """A property of each part of each blend."""
@@ -45,7 +49,7 @@ class GroundModel(Protocol):
 
 class Surface(Protocol):
     def depth_m(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
-        """The depth, and whether it is extrapolated."""
+        """The depth, and how many metres outside the data each point is."""
 
 
 class Sites:
@@ -60,9 +64,8 @@ class Sites:
         return (np.column_stack([longitude, latitude]) - self._origin) * self._scale
 
     def weights(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Site numbers ``[point, 3]``, their weights, and whether the point is outside the sites."""
-        index, weight, outside = self._scattered.weights(self._plane(longitude, latitude))
-        return index, weight, outside > _EDGE_M
+        """Site numbers ``[point, 3]``, their weights, and how many metres outside the sites the point is."""
+        return self._scattered.weights(self._plane(longitude, latitude))
 
 
 class PointSurface:
@@ -85,18 +88,18 @@ class LayeredGround:
 
     def strata(self, longitude: NDArray, latitude: NDArray) -> Strata:
         count, layers = len(longitude), self.profile.bedrock + 1
-        thickness, top, extrapolated = np.zeros((count, layers)), np.zeros(count), np.zeros(count, bool)
+        thickness, top, outside_m = np.zeros((count, layers)), np.zeros(count), np.zeros(count)
         for number, layer in enumerate(self.profile.soil):
             if layer.name in self.bottoms:
                 bottom, outside = self.bottoms[layer.name].depth_m(longitude, latitude)
                 # Where a surface rises above the one before, its layer pinches out.
-                thickness[:, number], extrapolated = np.maximum(bottom - top, 0), extrapolated | outside
+                thickness[:, number], outside_m = np.maximum(bottom - top, 0), np.maximum(outside_m, outside)
             else:
                 thickness[:, number] = layer.thickness_m
             top = top + thickness[:, number]
         material = np.broadcast_to(np.arange(layers)[:, None], (count, layers, 1))
         water = np.full(count, self.profile.water_table_m)
-        return Strata(self.profile.layers, thickness, material, np.ones(material.shape), water, extrapolated)
+        return Strata(self.profile.layers, thickness, material, np.ones(material.shape), water, outside_m)
 
 
 class InterpolatedGround:

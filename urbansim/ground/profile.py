@@ -13,6 +13,7 @@ class Layer:
     """NaN stands for what was not stated."""
 
     name: str
+    kind: SoilClass
     thickness_m: float
     vs_m_s: float
     density_kg_m3: float
@@ -32,7 +33,9 @@ class Layer:
             name: getattr(soil, name)[kind]
             for name in ("density_kg_m3", "reference_strain", "hmax", "plasticity_index", "d50_mm")
         }
-        return cls(**{"curves": "linear" if kind == "rock" else curves, "damping": np.nan, **defaults, **stated})
+        return cls(
+            **{"kind": kind, "curves": "linear" if kind == "rock" else curves, "damping": np.nan, **defaults, **stated}
+        )
 
 
 @dataclass(frozen=True)

@@ -41,16 +41,14 @@ def _count(table: pd.DataFrame, shaking: Shaking, soil: ColumnField | None, far_
     rejected, used = table[~accepted(table)], table[accepted(table)]
     longitude, latitude = used["longitude"].to_numpy(), used["latitude"].to_numpy()
     distance = pd.Series(shaking.field.distance_m(longitude, latitude))
-    extrapolated = (
-        int(soil.model.strata(*soil.sites(longitude, latitude)).extrapolated.sum()) if soil and len(used) else 0
-    )
+    strata = soil.model.strata(*soil.sites(longitude, latitude)) if soil and len(used) else None
     notes: Counter[str] = Counter()
     for joined, count in used.loc[used["notes"] != "", "notes"].value_counts().items():
         notes.update(dict.fromkeys(joined.split(NOTE_SEPARATOR), int(count)))
     return {
         "totals": Counter(
             read=len(table),
-            extrapolated=extrapolated,
+            extrapolated=int(strata.extrapolated.sum()) if strata else 0,
             rejected=len(rejected),
             design=int((used["model"] == "design").sum()),
             far=int((distance > far_m).sum()),
@@ -59,6 +57,7 @@ def _count(table: pd.DataFrame, shaking: Shaking, soil: ColumnField | None, far_
         "structures": Counter(used["structure"].value_counts().to_dict()),
         "rejections": Counter(rejected["reason"].value_counts().to_dict()),
         "notes": notes,
+        "outside_soil_m": float(strata.outside_m.max()) if strata else 0.0,
         "examples": rejected.drop_duplicates("reason").set_index("reason")["source"].to_dict(),
         "stations": distance.groupby(shaking.field.nearest(longitude, latitude)).agg(["size", "max"]),
         "middle": [(np.median(longitude), np.median(latitude))] if len(used) else [],
@@ -94,7 +93,8 @@ def _total(counts: list[dict[str, Any]], inputs: Inputs, inventory: Inventory, s
         )
     if totals["extrapolated"]:
         warnings.append(
-            f"{totals['extrapolated']:,} buildings stand outside the soil data, on the ground of their nearest edge."
+            f"{totals['extrapolated']:,} buildings stand outside the soil data, by up to "
+            f"{max(count['outside_soil_m'] for count in counts):,.0f} m, and get the ground of the data's nearest edge."
         )
     buildings = {
         "read": totals["read"],

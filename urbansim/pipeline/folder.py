@@ -17,12 +17,12 @@ from urbansim.pipeline.inputs import Dependencies, Inputs
 from urbansim_solvers.ranks import World
 
 SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
-CSV, GEOPACKAGE, PARAVIEW = "buildings.csv", "results.gpkg", "paraview"
-RESULTS = (CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
+CSV, GEOPACKAGE, PARAVIEW, BEDROCK = "buildings.csv", "results.gpkg", "paraview", "bedrock"
+RESULTS = (BEDROCK, CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
 # Users keep their own ParaView states beside ours, so that folder is replaced entry by entry.
 _PARAVIEW_ENTRIES = tuple(f"{PARAVIEW}/{name}" for name in ("buildings", "buildings.pvtp", "sway", "sway.pvd"))
 # The summary comes last: while it is there, the results beside it are whole and belong together.
-_PUBLISHED = (CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
+_PUBLISHED = (BEDROCK, CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
 _STAGES, _STATE, _LOCK = "stages", "state.json", "lock"
 _SIMULATION = ("inventory", "bedrock", "response")
 # The ranks of a run that was just killed take a moment to go.

@@ -10,11 +10,11 @@ from urbansim.buildings.response import Analysis
 from urbansim.formats.hdf5 import FORMAT_VERSION
 from urbansim.motion.field import MotionField
 from urbansim.pipeline.census import Census, take_census
-from urbansim.pipeline.ground_stage import Ground, read_ground
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.inventory_stage import Inventory, read_inventory
 from urbansim.pipeline.motion_stage import Shaking, catalogue
 from urbansim.pipeline.progress import Progress
+from urbansim.pipeline.soil_stage import Ground, read_ground
 from urbansim.scenario import Scenario, schema
 from urbansim.version import __version__
 from urbansim_solvers.ranks import World
@@ -50,7 +50,12 @@ class Prepared:
         """The parts of ``summary.json`` that need no result."""
         city, stations = self.city, self.shaking.stations
         warnings = [*self.inputs.warnings, *self.shaking.warnings]
-        warnings += self.ground.warnings if self.ground else []
+        if self.ground:
+            warnings += self.ground.warnings
+            warnings += [doubt for index in self.stations_in_use() for doubt in self.ground.stations[index].doubts]
+        for station in stations:
+            if station["profile"] and (not self.ground or station["level"] == "outcrop"):
+                warnings.append(f"The profile of {station['name']} is not used without [ground], or for an outcrop.")
         if city:
             warnings += [*city.census.warnings, *city.inventory.warnings]
             stations = [station | use for station, use in zip(stations, city.census.station_use, strict=True)]

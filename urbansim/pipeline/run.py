@@ -12,8 +12,8 @@ from typing import Any
 
 from urbansim.errors import InputError, RunError
 from urbansim.formats import atomic
-from urbansim.pipeline.folder import SUMMARY, RunFolder
-from urbansim.pipeline.ground_stage import find_bedrock_motions
+from urbansim.pipeline.bedrock_stage import find_bedrock_motions, write_bedrock_motions
+from urbansim.pipeline.folder import BEDROCK, SUMMARY, RunFolder
 from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.output_stage import write_outputs
 from urbansim.pipeline.preparation import prepare
@@ -44,6 +44,9 @@ def execute(
             with progress.stage("bedrock"):
                 found, doubts = find_bedrock_motions(
                     prepared.ground, prepared.shaking, prepared.stations_in_use(), world, progress
+                )
+                write_bedrock_motions(
+                    prepared.ground, prepared.stations_in_use(), folder.stage("output") / BEDROCK, world
                 )
             summary["ground"]["stations"], summary["warnings"] = found, doubts + summary["warnings"]
         if city := prepared.city:

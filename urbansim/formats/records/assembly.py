@@ -122,6 +122,9 @@ def group(channels: Iterable[Channel], motion: Motion) -> list[Sensor]:
     for (station, label, _), members in sorted(instruments.items()):
         facts = motion.stations.get(f"{station}.{label}") or motion.stations.get(station) or StationFacts()
         facts = facts.model_copy(update={"level": facts.level or motion.level})
+        if members[0].level == "surface":
+            # The file's word stands: a depth given for the whole station is that of its borehole sensor.
+            facts = facts.model_copy(update={"depth_m": None})
         sensors += [Sensor(together, facts) for together in _simultaneous(members)]
     for sensor in sensors:
         sensor.check()

@@ -10,6 +10,7 @@ from urbansim import text, units
 from urbansim.errors import InputError
 from urbansim.formats.records.channel import FIRST_HORIZONTAL, SECOND_HORIZONTAL, UP, Axis, Channel, stated_unit
 from urbansim.formats.table import open_table, split_unit
+from urbansim.motion.record import Record
 from urbansim.scenario.schema import Motion
 
 _LONGEST_STEP_S = 0.5
@@ -105,3 +106,11 @@ def _time_step(seconds: NDArray, lines: list[int], path: Path) -> float:
             f"line {lines[1]}",
         )
     return float(f"{dt:.10g}")
+
+
+def write_record(path: Path, record: Record) -> None:
+    rows = np.vstack([record.dt_s * np.arange(record.acceleration_m_s2.shape[1]), 100 * record.acceleration_m_s2]).T
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savetxt(
+        path, rows, ("%.10g", "%.6g", "%.6g", "%.6g"), ",", header="time_s,north_gal,east_gal,up_gal", comments=""
+    )

@@ -67,12 +67,12 @@ def read(path: Path, context: Context) -> Profile:
             kind,
             context.default_curves,
             context.soil,
-            name=kind,
+            name="",
             thickness_m=bottom - top,
             vs_m_s=vs,
             vp_m_s=_at(compression, middle),
         )
-        if layers and (layers[-1].name, layers[-1].vs_m_s) == (kind, vs):
+        if layers and (layers[-1].kind, layers[-1].vs_m_s) == (kind, vs):
             layer = replace(layer, thickness_m=layers.pop().thickness_m + layer.thickness_m)
         layers.append(layer)
 
@@ -82,6 +82,7 @@ def read(path: Path, context: Context) -> Profile:
         assumed, note = context.assumed_bedrock(layers)
         layers.append(assumed)
         notes.append(note)
+    notes += context.doubts(layers[:bedrock])
     levels = [_number(each, "孔内水位", path) for each in root.iter("孔内水位")]
     water = next(
         (level for level in reversed(levels) if level is not None and 0 <= level < 999), context.soil.water_table_m

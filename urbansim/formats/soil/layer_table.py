@@ -17,7 +17,7 @@ from urbansim.ground.profile import Layer, Profile
 _PERCENT = {"%": 0.01}
 # For each column: its names, the units it may state, and the values that are believed.
 _NUMBERS: dict[str, tuple[str, dict[str, float], tuple[float, float]]] = {
-    "thickness_m": ("thickness thick 層厚 厚さ", units.LENGTH, (0, 5000)),
+    "thickness_m": ("thickness thick h 層厚 厚さ", units.LENGTH, (0, 5000)),
     "bottom_m": ("bottom bottomdepth 下端深度", units.LENGTH, (0, 5000)),
     "vs_m_s": ("vs s波速度 せん断波速度", units.SPEED, VS_RANGE_M_S),
     "vp_m_s": ("vp p波速度", units.SPEED, (50, 9000)),
@@ -36,7 +36,7 @@ _NUMBERS: dict[str, tuple[str, dict[str, float], tuple[float, float]]] = {
 _TEXTS = {
     "site": "site borehole 地点 地点名 孔名",
     "name": "layer name 層名",
-    "soil": "soil 土質 土質名",
+    "soil": "soil soiltype 土質 土質名",
     "curves": "curves",
 }
 _OF_SITE = ("water_table_m", "latitude_deg", "longitude_deg")
@@ -67,9 +67,13 @@ def read(path: Path, context: Context, mapped_layers: Collection[str] = ()) -> l
     unused = [heading for column, heading in enumerate(table.header) if column not in used and heading]
     notes = [f"columns not used: {', '.join(unused)}"] if unused else []
     # A site's name may stand on its first row alone, as merged cells are saved.
-    sites = [""]
+    sites, seen = [""], set[str]()
     for _, row in rows:
         sites.append(row.pop("site", sites[-1]))
+    for (line, _), before, site in zip(rows, sites, sites[1:], strict=False):
+        if site != before and site in seen:
+            raise InputError(f"'{site}' appears again", "Keep each site's rows together.", path, f"line {line}")
+        seen.add(site)
     return [
         _profile(site or path.stem, [row for _, row in members], notes, context, mapped_layers, path)
         for site, members in itertools.groupby(zip(sites[1:], rows, strict=True), key=lambda pair: pair[0])
@@ -111,21 +115,29 @@ def _profile(
                     f"'{name}' has two values of {field}", "Name each profile in a column 'site'.", path, place
                 )
         if "bottom_m" in row:
-            row.setdefault("thickness_m", row["bottom_m"] - depth)
-            del row["bottom_m"]
+            between = row.pop("bottom_m") - depth
+            if not abs(row.setdefault("thickness_m", between) - between) < 0.011 and row.get("name") not in mapped:
+                remedy = "Make the two agree. Below a layer named under [ground.depths], give a thickness alone."
+                raise InputError("the layer's bottom and thickness do not fit the layers above", remedy, path, place)
         if row.setdefault("thickness_m", np.nan) < 0 or "vs_m_s" not in row:
             raise InputError(
                 "the layer lacks Vs, or ends above its top", "Give both, from the surface down.", path, place
             )
         if np.isnan(row["thickness_m"]) and row.get("name") not in mapped and line != rows[-1][0]:
-            remedy = "Only the last row, the half-space, may lack one, or a layer named under [ground.depths]."
-            raise InputError("the layer has no thickness", remedy, path, place)
+            remedy = (
+                "Only the last row, the half-space, may lack one, or a layer named under [ground.depths]. "
+                "Check such a table with its scenario."
+            )
+            raise InputError("the layer has no thickness_m or bottom_m", remedy, path, place)
         depth += row["thickness_m"]
         layers.append(_layer(row, context, notes, path, place))
     if layers[-1].thickness_m > 0 or layers[-1].name in mapped:
         bedrock, note = context.assumed_bedrock(layers)
         layers.append(bedrock)
         notes.append(note)
+    elif layers[-1].vs_m_s < context.bedrock_vs_m_s / 2:
+        notes.append(f"the last row has no thickness and so is the bedrock, though its Vs is {layers[-1].vs_m_s:g} m/s")
+    notes += context.doubts(layers[:-1])
     if ("latitude_deg" in site) != ("longitude_deg" in site):
         raise InputError(
             f"'{name}' has half a position", "Give both latitude and longitude.", path, f"line {rows[0][0]}"

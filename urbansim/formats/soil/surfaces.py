@@ -16,6 +16,7 @@ from urbansim.ground.model import PointSurface, Surface
 _NAMES = ("longitude lon 経度", "latitude lat 緯度", "depth bottom 深度 深さ 下端深度")
 _EXPECTED = "Depths are a GeoTIFF, or a table with the header 'longitude, latitude, depth_m'."
 _DEEPEST_M = 5000
+_DEGREE_M = 1e5  # roughly, which is enough to say how far outside a point is
 _AS_DEPTH = "Give the depth below the ground in metres, not an elevation."
 
 
@@ -63,18 +64,19 @@ class RasterSurface:
                 warnings.simplefilter("ignore")
                 depth = raster.read(1, masked=True, out_dtype="float32") * raster.scales[0] + raster.offsets[0]
                 crs, self._to_pixel = raster.crs, np.array(~raster.transform).reshape(3, 3)[:2]
+                pixel = float(np.mean(raster.res))
         except rasterio.errors.RasterioError as error:
             raise InputError(
                 f"cannot be read ({str(error).rstrip('.')})", "Check that it is complete and opens in QGIS.", path
             ) from None
-        self._empty = ~np.isfinite(depth.filled(np.nan))
-        if not crs or self._empty.all():
+        empty = ~np.isfinite(depth.filled(np.nan))
+        if not crs or empty.all():
             raise InputError(
                 "it has no coordinate system, or no values", "Assign its CRS in QGIS and save it again.", path
             )
-        self._depth = depth.data[
-            tuple(distance_transform_edt(self._empty, return_distances=False, return_indices=True))
-        ]
+        self._gap, nearest = distance_transform_edt(empty, return_indices=True)
+        self._depth = depth.data[tuple(nearest)]
+        self._pixel_m = pixel * (_DEGREE_M if crs.is_geographic else crs.units_factor[1])
         if not 0 <= self._depth.min() <= self._depth.max() <= _DEEPEST_M:
             problem = f"its values run from {self._depth.min():g} to {self._depth.max():g}"
             raise InputError(problem, f"{_AS_DEPTH} Mark empty pixels as no data.", path)
@@ -86,5 +88,7 @@ class RasterSurface:
         x, y = np.nan_to_num(self._project.transform(longitude.tolist(), latitude.tolist()), posinf=1e12)
         column, row = (a * x + b * y + c - 0.5 for a, b, c in self._to_pixel)
         held = np.clip([row, column], 0, np.subtract(self._depth.shape, 1)[:, None])
-        outside = (np.abs(held - [row, column]) > 0.5).any(axis=0) | self._empty[tuple(np.rint(held).astype(int))]
-        return map_coordinates(self._depth, held, float, order=1, mode="nearest"), outside
+        pixels = (
+            np.hypot(*np.maximum(np.abs(held - [row, column]) - 0.5, 0)) + self._gap[tuple(np.rint(held).astype(int))]
+        )
+        return map_coordinates(self._depth, held, float, order=1, mode="nearest"), pixels * self._pixel_m

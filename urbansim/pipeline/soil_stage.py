@@ -1,11 +1,11 @@
-"""Read the soil into one ground model, and bring each record down to the bedrock.
+"""Read the soil into one ground model, and find the soil under each station.
 
 The columns under the buildings are solved with the buildings, block by block, and are saved with them.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,8 @@ import numpy as np
 from urbansim.errors import InputError, RunError, some, suggestion
 from urbansim.formats import atomic
 from urbansim.formats.soil import curve_table, surfaces
-from urbansim.formats.soil.context import Context
+from urbansim.formats.soil.context import ASSUMED_BEDROCK, Context
 from urbansim.formats.soil.reading import read_profiles
-from urbansim.ground import bedrock
 from urbansim.ground.columns import build_columns, column_of
 from urbansim.ground.field import ColumnField
 from urbansim.ground.model import GroundModel, InterpolatedGround, LayeredGround
@@ -25,14 +24,13 @@ from urbansim.motion.record import Record
 from urbansim.motion.stations import NearestRecord
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.motion_stage import Shaking
-from urbansim.pipeline.progress import Progress
 from urbansim.scenario import schema
 from urbansim_solvers.ranks import World
 from urbansim_solvers.soil_column import Columns
 
 # Differences from the user's curves, in G/G0 and in damping, that are worth a warning.
 _CURVE_ERRORS = (0.1, 0.03)
-_SPIKE_RATIO = 2.0
+_BEDROCK_CONTRAST = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,13 @@ class StationSoil:
     origin: str  # where the soil under the station came from
     column: Columns | None = None  # None for a record that is bedrock motion already
     above_sensor: Columns | None = None  # for a borehole record
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Ground:
     options: schema.Ground
+    outcrops: NearestRecord
     field: ColumnField
     stations: list[StationSoil]
     folder: Path  # of the bedrock motions
@@ -68,9 +68,7 @@ def read_ground(inputs: Inputs, options: schema.Ground, shaking: Shaking, folder
         sources = [(profile, path) for path in inputs.profiles for profile in read[path]]
         profiles, warnings = [profile for profile, _ in sources], list[str]()
         model = _model(sources, inputs, options, warnings)
-        stations = [
-            _station_soil(each, profiles, model, inputs, options, context, warnings) for each in shaking.stations
-        ]
+        stations = [_station_soil(each, profiles, model, inputs, options, context) for each in shaking.stations]
         inputs.confirm_unchanged(inputs.soil)
     warnings += _grouped_notes(profiles)
     for name, (_, *errors) in fits.items():
@@ -90,7 +88,7 @@ def read_ground(inputs: Inputs, options: schema.Ground, shaking: Shaking, folder
 
     outcrops = NearestRecord(shaking.field.stations, load, "outcrop")
     field = ColumnField(outcrops, model, scenario.parameters.soil, options.spacing_m, options.fmax_hz, world.poll)
-    return Ground(options, field, stations, folder, len(profiles), warnings)
+    return Ground(options, outcrops, field, stations, folder, len(profiles), warnings)
 
 
 def _grouped_notes(profiles: Sequence[Profile]) -> list[str]:
@@ -137,6 +135,48 @@ def _model(
     return InterpolatedGround(list(places.values()))
 
 
+def _own_profile(
+    station: dict[str, Any], profiles: Sequence[Profile], inputs: Inputs, context: Context
+) -> Profile | None:
+    """From the station's own file, or else of its name. NIED marks the log of a moved station with _new."""
+    candidates = read_profiles(inputs.beside(station["profile"]), context) if station["profile"] else profiles
+    named = [each for each in candidates if each.name.removesuffix("_new") == station["station"]]
+    if not station["profile"] or named:
+        return named[0] if named else None
+    if len(candidates) > 1:
+        problem = f"none of its profiles is named {station['station']}"
+        raise InputError(problem, "Give the station a file of its own.", inputs.beside(station["profile"]))
+    return candidates[0]
+
+
+def _from_profile(
+    station: dict[str, Any], own: Profile, profiles: Sequence[Profile], inputs: Inputs, options: schema.Ground
+) -> StationSoil:
+    name, soil = station["name"], inputs.scenario.parameters.soil
+    doubts = [] if any(own is each for each in profiles) else _grouped_notes([own])
+    own_vs, city_vs = own.layers[own.bedrock].vs_m_s, np.median([each.layers[each.bedrock].vs_m_s for each in profiles])
+    if max(own_vs / city_vs, city_vs / own_vs) > _BEDROCK_CONTRAST:
+        doubts.append(
+            f"The bedrock has a Vs of {own_vs:g} m/s under {name} but about {city_vs:g} under the city. "
+            "They are taken to move alike, so end all profiles at the same stratum."
+        )
+    above = None
+    if station["level"] == "within":
+        logged = sum(layer.thickness_m for layer in own.layers[:-1])
+        if station["depth_m"] > logged + 1 and own.layers[-1].name == ASSUMED_BEDROCK:
+            problem = f"{name} is {station['depth_m']:g} m deep, but the profile {own.name} ends at {logged:g} m"
+            raise InputError(
+                problem, "Give a profile that reaches the sensor.", inputs.scenario.path, "motion.stations"
+            )
+        if station["depth_m"] > 1.2 * logged + 1:
+            doubts.append(
+                f"The last layer of {own.name} is continued from {logged:g} m "
+                f"down to the sensor at {station['depth_m']:g} m."
+            )
+        above = column_of(own.down_to(station["depth_m"]), options.fmax_hz, soil)
+    return StationSoil(f"the profile {own.name}", column_of(own, options.fmax_hz, soil), above, tuple(doubts))
+
+
 def _station_soil(
     station: dict[str, Any],
     profiles: Sequence[Profile],
@@ -144,111 +184,37 @@ def _station_soil(
     inputs: Inputs,
     options: schema.Ground,
     context: Context,
-    warnings: list[str],
 ) -> StationSoil:
-    name, soil, key = station["name"], context.soil, f'[motion.stations."{station["name"]}"]'
+    name, key = station["name"], f'[motion.stations."{station["name"]}"]'
     if station["level"] == "outcrop":
         return StationSoil("none: the record is of an outcrop")
-    if station["profile"]:
-        own = read_profiles(inputs.beside(station["profile"]), context)
-        own = [each for each in own if len(own) == 1 or each.name == station["station"]]
-        if not own:
-            raise InputError(
-                f"none of its profiles is named {station['station']}",
-                "Give the station a file of its own.",
-                inputs.beside(station["profile"]),
-            )
-        warnings += _grouped_notes(own)
-    else:
-        own = [each for each in profiles if each.name == station["station"] and not options.depths]
-    if station["level"] == "within":
-        if not (own and station["depth_m"]):
-            remedy = f"Give depth_m, and a profile that reaches it, under {key}."
-            raise InputError(
-                f"{name} is a borehole sensor, and its depth or its log is not known",
-                remedy,
-                inputs.scenario.path,
-                "motion.stations",
-            )
-        above = column_of(own[0].down_to(station["depth_m"]), options.fmax_hz, soil)
-        return StationSoil(f"the profile {own[0].name}", column_of(own[0], options.fmax_hz, soil), above)
-    if own:
-        return StationSoil(f"the profile {own[0].name}", column_of(own[0], options.fmax_hz, soil))
-
-    uniform = isinstance(model, LayeredGround) and not model.bottoms
-    remedy = f'Give its own profile, or level = "outcrop" for a bedrock motion, under {key}.'
-    if station["latitude_deg"] is None and not uniform:
+    own = _own_profile(station, [] if options.depths else profiles, inputs, context)
+    if station["level"] == "within" and not (own and station["depth_m"]):
+        problem = f"{name} is a borehole sensor, and its depth or its log is not known"
         raise InputError(
-            f"{name} has no position, so the soil under it is not known",
-            f"Give its position. Or: {remedy}",
+            problem,
+            f"Give depth_m, and a profile that reaches it, under {key}.",
             inputs.scenario.path,
             "motion.stations",
         )
+    if own:
+        return _from_profile(station, own, profiles, inputs, options)
+
+    uniform = len(profiles) == 1 and not options.depths
+    remedy = f'Give its own profile, or level = "outcrop" for a bedrock motion, under {key}.'
+    if station["latitude_deg"] is None and not uniform:
+        problem = f"{name} has no position, so the soil under it is not known"
+        raise InputError(problem, f"Give its position. Or: {remedy}", inputs.scenario.path, "motion.stations")
     strata = model.strata(*np.array([[station["longitude_deg"] or 0.0], [station["latitude_deg"] or 0.0]]))
+    origin, doubts = "the ground model", []
     if uniform:
-        warnings.append(
-            f"{name} is taken to stand on the same soil as the whole city, so the soil changes nothing. {remedy}"
+        doubts.append(
+            f"{name} is taken to stand on the same soil as the whole city, so the soil changes little. {remedy}"
         )
     elif strata.extrapolated[0]:
-        warnings.append(
-            f"{name} is outside the soil data, so it is deconvolved through the soil at their nearest edge. {remedy}"
-        )
-    return StationSoil(
-        "the ground model" + (", extrapolated" if strata.extrapolated[0] else ""),
-        build_columns(strata, options.fmax_hz, soil),
-    )
-
-
-def find_bedrock_motions(
-    ground: Ground, shaking: Shaking, wanted: Sequence[int], world: World, progress: Progress
-) -> tuple[list[dict[str, Any]], list[str]]:
-    """Deconvolve the stations ``wanted``, saving each. Returns a description of each, and warnings."""
-    options, described = ground.options, {}
-    with world.together():
-        for task in world.deal(len(wanted)):
-            index, soil = wanted[task], ground.stations[wanted[task]]
-            station = shaking.stations[index]
-            described[index] = {"name": station["name"], "soil": soil.origin}
-            if soil.column is None:
-                continue
-            path = ground.folder / f"{index:05d}.npz"
-            if (saved := atomic.read_arrays(path)) is None:
-                record = shaking.field.load(index)
-                if soil.above_sensor is not None:
-                    record = bedrock.to_surface(record, soil.above_sensor, options.fmax_hz)
-                saved = asdict(
-                    bedrock.to_outcrop(record, soil.column, options.fmax_hz, options.max_iterations, world.poll)
-                )
-                atomic.write_arrays(path, saved)
-            described[index] |= {
-                "soil_depth_m": round(float(soil.column.depth[0]), 2),
-                "pga_cm_s2": round(100 * float(np.abs(saved["acceleration_m_s2"][:2]).max()), 1),
-                "variance_reduction": round(float(saved["variance_reduction"].min()), 1),
-                "iterations": int(saved["iterations"].max()),
-                "peak_strain": round(float(saved["peak_strain"].max()), 6),
-                "converged": bool(saved["variance_reduction"].min() >= options.min_variance_reduction),
-            }
-            progress.advance((task + 1) / len(wanted))
-    described = {index: each for part in world.allgather(described) for index, each in part.items()}
-    warnings = [doubt for index in wanted for doubt in _doubts(described[index], shaking.stations[index], ground)]
-    return [described[index] for index in wanted], warnings
-
-
-def _doubts(found: dict[str, Any], station: dict[str, Any], ground: Ground) -> list[str]:
-    name, doubts = found["name"], []
-    if not found.get("converged", True):
+        origin += ", extrapolated"
         doubts.append(
-            f"The deconvolution of {name} did NOT converge: its soil reproduces only "
-            f"{found['variance_reduction']:.0f} % of the record's variance. "
-            "That soil may be too weak to carry the record; check its profile."
+            f"{name} is outside the soil data by {strata.outside_m[0]:,.0f} m, and is deconvolved through "
+            f"the soil at their nearest edge. {remedy}"
         )
-    if found.get("peak_strain", 0) > ground.field.soil.trusted_strain:
-        doubts.append(
-            f"The soil under {name} reaches a strain of {found['peak_strain']:.1%}, so its bedrock motion is doubtful."
-        )
-    if station["level"] == "surface" and found.get("pga_cm_s2", 0) > _SPIKE_RATIO * station["pga_cm_s2"]:
-        doubts.append(
-            f"The bedrock motion of {name} peaks at {found['pga_cm_s2']:,.0f} gal, far above the record; "
-            "stiff sites may be overshaken."
-        )
-    return doubts
+    return StationSoil(origin, build_columns(strata, options.fmax_hz, context.soil), doubts=tuple(doubts))
