@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from urbansim.motion.record import Record
+from urbansim_solvers.biquad import biquad
 from urbansim_solvers.oscillator import peak_responses
 
 MEASURES = ("pga_cm_s2", "pgv_cm_s", "psi_cm_sqrt_s", "si_cm_s", "jma_intensity", "max_sva_cm_s", "long_period_class")
@@ -35,8 +37,6 @@ def measure_many(
 
 
 def _measure(acceleration_m_s2: NDArray, dt_s: float, fixed_filter: tuple[float, float, float]) -> dict[str, NDArray]:
-    from scipy import fft
-
     gal = 100 * np.asarray(acceleration_m_s2, float)
     gal -= gal.mean(axis=-1, keepdims=True)
     samples = gal.shape[-1]
@@ -104,7 +104,5 @@ def fixed_filter_gain(frequency: NDArray, f0: float, h: float, f1: float) -> NDA
 
 def long_period_high_pass(values: NDArray, dt_s: float) -> NDArray:
     """JMA's second-order 20 s filter, run forwards. Its coefficients for 100 Hz are carried to any step."""
-    from scipy.signal import lfilter
-
     poles = np.poly(np.exp(_LONG_PERIOD_CUT_RAD_S * dt_s * np.exp([0.75j * np.pi, -0.75j * np.pi]))).real
-    return lfilter(np.array([1, -2, 1]) * np.polyval(poles, -1) / 4, poles, values)
+    return biquad(np.array([1, -2, 1]) * np.polyval(poles, -1) / 4, poles, values)

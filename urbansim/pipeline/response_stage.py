@@ -25,7 +25,7 @@ from urbansim_solvers.ranks import World
 
 # In storey-steps: a task is long enough to fill the SIMD lanes, and short enough to lose to a kill.
 _TASK_COST = (2e8, 4e9)
-_TASKS_PER_RANK = 16
+_TASKS_PER_RANK = 8
 # Of a soil element's step, with its share of the work on the column's output, in storey-steps.
 _SOIL_STEP_COST = 7.0
 
