@@ -31,7 +31,7 @@ def record() -> tuple[str, NDArray]:
 
 
 def write_city(folder: Path, count: int) -> Path:
-    """A GeoPackage of generated buildings, each with its own size and height, and a scenario that shakes it with ``record``.
+    """A GeoPackage of generated buildings, each of its own size and height, and its scenario.
 
     The mix is assumed, in the manner of Tokyo's wards: two thirds wood, 2.7 storeys on average, a few
     towers, and a year for four buildings in five.

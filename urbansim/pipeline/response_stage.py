@@ -17,6 +17,7 @@ from urbansim.buildings.models.families import FAMILY_KEY
 from urbansim.buildings.response import blank_response
 from urbansim.errors import RunError
 from urbansim.formats import atomic
+from urbansim.motion.measures import measure_many
 from urbansim.pipeline.inventory_stage import Chunk
 from urbansim.pipeline.preparation import City, Prepared
 from urbansim.pipeline.progress import Progress
@@ -54,6 +55,8 @@ class Plan:
 def plan_tasks(city: City, prepared: Prepared, folder: Path, world: World) -> Plan:
     chunks = city.inventory.chunks
     with world.together():
+        # The first compiled call starts numba. Have that over before tasks are dealt and timed.
+        measure_many(np.zeros((1, 3, 2)), 0.01)
         costs, reused = {}, 0
         for number in world.share(range(len(chunks))):
             world.poll()
