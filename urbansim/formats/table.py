@@ -5,7 +5,7 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,6 +84,21 @@ def open_table(
         sample = list(itertools.islice(rows, _ROWS_SAMPLED))
         decimal = _decimal_mark([text.plain(cell) for _, cells in sample for cell in cells], delimiter)
         yield Table(path, "".join(head[:start]), header, itertools.chain(sample, rows), decimal)
+
+
+def read_numbers(path: Path, names: Sequence[str], known: dict[str, float], expected: str) -> dict[int, list[float]]:
+    """A table of numbers in SI, by line. Each of ``names`` holds one column's spellings, separated by blanks."""
+
+    def find(header: list[str]) -> list[tuple[int, float]]:
+        split = [split_unit(heading, known) for heading in header]
+        found = (
+            [(at, factor or 1.0) for at, (name, factor) in enumerate(split) if name in each.split()] for each in names
+        )
+        return [matches[0] for matches in found if matches]
+
+    with open_table(path, lambda cells: len(find(cells)) == len(names), expected) as table:
+        columns = find(table.header)
+        return {line: [factor * table.number(line, cells, at) for at, factor in columns] for line, cells in table.rows}
 
 
 def _find_header(

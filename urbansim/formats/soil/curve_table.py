@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from urbansim.errors import InputError
-from urbansim.formats.table import open_table, split_unit
+from urbansim.formats.table import read_numbers
 from urbansim.ground.curves import fit_hmax, half_modulus_strain
 from urbansim.ground.parameters import MAX_DAMPING
 from urbansim_solvers.hysteresis.ramberg_osgood import modulus_ratio
@@ -14,21 +14,9 @@ _NAMES = ("strain shearstrain γ ひずみ せん断ひずみ", "modulusratio gg
 _EXPECTED = "Curves need the header 'strain, modulus_ratio, damping'; add (%) to a heading in percent."
 
 
-def _columns(header: list[str]) -> list[tuple[int, float]]:
-    split = [split_unit(heading, {"%": 0.01}) for heading in header]
-    found = (
-        [(at, factor or 1.0) for at, (name, factor) in enumerate(split) if name in names.split()] for names in _NAMES
-    )
-    return [matches[0] for matches in found if matches]
-
-
 def read(path: Path) -> tuple[dict[str, float], float, float]:
     """The Ramberg-Osgood model nearest to them, and its largest errors in G/G0 and in damping."""
-    with open_table(path, lambda cells: len(_columns(cells)) == 3, _EXPECTED) as table:
-        rows = {
-            line: [factor * table.number(line, cells, at) for at, factor in _columns(table.header)]
-            for line, cells in table.rows
-        }
+    rows = read_numbers(path, _NAMES, {"%": 0.01}, _EXPECTED)
     before = (0.0, 1.05)
     for line, (strain, modulus, damping) in rows.items():
         if not (before[0] < strain <= 0.2 and 0 < modulus <= before[1] + 0.02 and 0 <= damping < 0.5):

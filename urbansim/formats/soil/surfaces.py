@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from urbansim import units
 from urbansim.errors import InputError
-from urbansim.formats.table import open_table, split_unit
+from urbansim.formats.table import read_numbers
 from urbansim.ground.model import PointSurface, Surface
 
 _NAMES = ("longitude lon 経度", "latitude lat 緯度", "depth bottom 深度 深さ 下端深度")
@@ -24,18 +24,8 @@ def read(path: Path) -> Surface:
     return RasterSurface(path) if path.suffix.lower() in (".tif", ".tiff") else _read_points(path)
 
 
-def _columns(header: list[str]) -> list[tuple[int, float]]:
-    split = [split_unit(heading, units.LENGTH | {"deg": 1.0}) for heading in header]
-    found = (
-        [(at, factor or 1.0) for at, (name, factor) in enumerate(split) if name in names.split()] for names in _NAMES
-    )
-    return [matches[0] for matches in found if matches]
-
-
 def _read_points(path: Path) -> PointSurface:
-    with open_table(path, lambda cells: len(_columns(cells)) == 3, _EXPECTED) as table:
-        columns = _columns(table.header)
-        rows = {line: [factor * table.number(line, cells, at) for at, factor in columns] for line, cells in table.rows}
+    rows = read_numbers(path, _NAMES, units.LENGTH | {"deg": 1.0}, _EXPECTED)
     if not rows:
         raise InputError("there are no rows under the header", _EXPECTED, path)
     points = pd.DataFrame.from_dict(rows, "index", columns=["longitude", "latitude", "depth"]).drop_duplicates()
