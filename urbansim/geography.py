@@ -1,5 +1,8 @@
 """Distances, areas, grids and the local map frame. Positions are WGS 84 degrees, longitude first."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 import pyproj
 import shapely
@@ -16,6 +19,29 @@ def distance_m(longitude: NDArray, latitude: NDArray, to_longitude: NDArray, to_
     # Lists, because pyproj takes an array of one element for a scalar.
     ends = (np.asarray(values).tolist() for values in (longitude, latitude, to_longitude, to_latitude))
     return np.asarray(_WGS84.inv(*ends)[2])
+
+
+@dataclass(frozen=True)
+class EpicentralFrame:
+    """Metres north and east on a plane that keeps distances and azimuths from its centre true."""
+
+    longitude_deg: float
+    latitude_deg: float
+
+    def place(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """North, east, and the angle in radians that turns an azimuth on the plane into the true one there."""
+        count = len(longitude)
+        centre = ([value] * count for value in (self.longitude_deg, self.latitude_deg))
+        out, back, distance = np.array(
+            _WGS84.inv(*centre, np.asarray(longitude).tolist(), np.asarray(latitude).tolist())
+        )
+        angle, turn = np.radians(out), np.radians((back - out) % 360 - 180)
+        return distance * np.cos(angle), distance * np.sin(angle), np.where(distance > 0, turn, 0.0)
+
+    def position(self, north_m: float, east_m: float) -> tuple[float, float]:
+        """Longitude and latitude."""
+        azimuth, distance = math.degrees(math.atan2(east_m, north_m)), math.hypot(north_m, east_m)
+        return _WGS84.fwd(self.longitude_deg, self.latitude_deg, azimuth, distance)[:2]
 
 
 def on_unit_sphere(longitude: NDArray, latitude: NDArray) -> NDArray:

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-T = TypeVar("T")
+K, T = TypeVar("K"), TypeVar("T")
 _STOP_TAG = 7
 _DEAL_BYTES = 20  # a request and its answer, pickled
 _POLL_INTERVAL_S = 0.002
@@ -174,14 +174,18 @@ class World:
     def allgather(self, value: T) -> list[T]:
         return self._exchange("allgather", value) if self._mpi else [value]
 
+    def merged(self, own: Mapping[K, T]) -> dict[K, T]:
+        """Every rank's entries, on every rank."""
+        return {key: value for part in self.allgather(own) for key, value in part.items()}
+
     def _exchange(self, collective: str, value: Any) -> Any:
         from mpi4py import MPI
 
         self.bytes_sent += len(MPI.pickle.dumps(value))
         # MPI spins while it waits, which would slow working ranks on a shared core.
-        arrival = self._mpi.Ibarrier()
+        arrival, started = self._mpi.Ibarrier(), time.monotonic()
         while not arrival.Test():
-            time.sleep(0.001)
+            time.sleep(min(0.001, (time.monotonic() - started) / 20))
         return getattr(self._mpi, collective)(value)
 
 

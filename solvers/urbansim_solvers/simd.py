@@ -8,6 +8,7 @@ nor on the CPU, unless that is too old (x86 before 2013) to do ``fma`` with one 
 ``+ - * /``, ``<`` and ``>`` work on lanes, mixed freely with scalars; ``|`` and ``^`` work on masks.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -22,49 +23,56 @@ from numpy.typing import NDArray
 # Two AVX-512 or four AVX2 registers a value: 16 lanes wait on latency, 64 spill registers.
 WIDTH = 32
 _ALIGNMENT = 64
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
-class _SimdType(types.Type):
+class SimdType(types.Type):
     def __init__(self, name: str, llvm_type: ir.Type) -> None:
         self.llvm_type = llvm_type
         super().__init__(name=name)
 
 
-@register_model(_SimdType)
+@register_model(SimdType)
 class _SimdModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: _SimdType) -> None:
+    def __init__(self, manager: Any, numba_type: SimdType) -> None:
         super().__init__(manager, numba_type, numba_type.llvm_type)
 
 
-_lanes = _SimdType("Lanes", _VECTOR)
-_mask = _SimdType("LaneMask", ir.VectorType(ir.IntType(1), WIDTH))
+LANES = SimdType("Lanes", VECTOR)
+_mask = SimdType("LaneMask", ir.VectorType(ir.IntType(1), WIDTH))
 
 Lanes = Any  # for annotations: the value exists only inside compiled code
 
 
-def zeros(*shape: int) -> NDArray[np.float32]:
+def empty(*shape: int) -> NDArray[np.float32]:
     """An array ``[*shape, WIDTH]`` aligned so that no vector straddles a cache line."""
-    size = int(np.prod(shape)) * WIDTH
-    spare = np.zeros(size + _ALIGNMENT // 4, np.float32)
+    size = math.prod(shape) * WIDTH
+    spare = np.empty(size + _ALIGNMENT // 4, np.float32)
     offset = -spare.ctypes.data % _ALIGNMENT // 4
     return spare[offset : offset + size].reshape(*shape, WIDTH)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if isinstance(kind, _SimdType):
+def zeros(*shape: int) -> NDArray[np.float32]:
+    """As ``empty``."""
+    array = empty(*shape)
+    array.fill(0)
+    return array
+
+
+def broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if isinstance(kind, SimdType):
         return value
     first = builder.insert_element(
-        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
+        VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
     )
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
-def _binary(emit: Callable[[Any, Any, Any], Any], result: _SimdType = _lanes) -> Any:
+def _binary(emit: Callable[[Any, Any, Any], Any], result: SimdType = LANES) -> Any:
     @intrinsic
     def operation(typing_context: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            left, right = (_broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True))
+            left, right = (broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True))
             return emit(builder, left, right)
 
         return result(a, b), generate
@@ -72,8 +80,8 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: _SimdType = _lanes) ->
     return operation
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(VECTOR, [VECTOR] * len(values))
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32"), values)
 
 
@@ -81,10 +89,14 @@ minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<",
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
+def _is_real(kind: Any) -> bool:
+    return kind in (LANES, _mask) or isinstance(kind, types.Integer | types.Float)
+
+
 def _define(symbol: Callable[[Any, Any], Any], operation: Any) -> None:
     @overload(symbol, jit_options={"forceinline": True})
     def choose(a: Any, b: Any) -> Any:
-        if not (isinstance(a, _SimdType) or isinstance(b, _SimdType)):
+        if not {a, b} & {LANES, _mask} or not all(_is_real(each) for each in (a, b)):
             return None
 
         def implement(a: Any, b: Any) -> Any:
@@ -103,10 +115,42 @@ _define(operator.lt, _binary(lambda builder, a, b: builder.fcmp_ordered("<", a, 
 _define(operator.gt, _binary(lambda builder, a, b: builder.fcmp_ordered(">", a, b), _mask))
 
 
+def _unary(name: str) -> Any:
+    @intrinsic
+    def operation(typing_context: Any, a: Any) -> Any:
+        return LANES(LANES), lambda context, builder, signature, values: call_llvm(builder, name, values[0])
+
+    return operation
+
+
+magnitude, square_root, nearest_whole = _unary("fabs"), _unary("sqrt"), _unary("rint")
+
+
 @intrinsic
-def magnitude(typing_context: Any, a: Any) -> Any:
-    """The absolute value."""
-    return _lanes(_lanes), lambda context, builder, signature, values: _call(builder, "fabs", values[0])
+def power_of_two(typing_context: Any, exponent: Any) -> Any:
+    """For whole exponents from -126 to 127."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integers = ir.VectorType(ir.IntType(32), WIDTH)
+        biased = builder.add(builder.fptosi(values[0], integers), integers([127] * WIDTH))
+        return builder.bitcast(builder.shl(biased, integers([23] * WIDTH)), VECTOR)
+
+    return LANES(LANES), generate
+
+
+@intrinsic
+def total(typing_context: Any, a: Any) -> Any:
+    """The sum of the lanes, taken by halves in a fixed order."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, count = values[0], WIDTH
+        while count := count // 2:
+            indices = ir.VectorType(ir.IntType(32), count)
+            halves = (builder.shuffle_vector(value, value, indices([*range(at, at + count)])) for at in (0, count))
+            value = builder.fadd(*halves)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float32(LANES), generate
 
 
 @intrinsic
@@ -114,16 +158,16 @@ def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """``a * b + c`` as one instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = (_broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True))
-        return _call(builder, "fmuladd", *operands)
+        operands = (broadcast(context, builder, *each) for each in zip(values, signature.args, strict=True))
+        return call_llvm(builder, "fmuladd", *operands)
 
-    return _lanes(a, b, c), generate
+    return LANES(a, b, c), generate
 
 
 @intrinsic
 def splat(typing_context: Any, scalar: Any) -> Any:
     """The same number in every lane."""
-    return _lanes(scalar), lambda context, builder, signature, values: _broadcast(context, builder, values[0], scalar)
+    return LANES(scalar), lambda context, builder, signature, values: broadcast(context, builder, values[0], scalar)
 
 
 @intrinsic
@@ -132,10 +176,10 @@ def where(typing_context: Any, condition: Any, a: Any, b: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(
-            values[0], _broadcast(context, builder, values[1], a), _broadcast(context, builder, values[2], b)
+            values[0], broadcast(context, builder, values[1], a), broadcast(context, builder, values[2], b)
         )
 
-    return _lanes(_mask, a, b), generate
+    return LANES(_mask, a, b), generate
 
 
 @intrinsic
@@ -151,7 +195,7 @@ def any_lane(typing_context: Any, mask: Any) -> Any:
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], inbounds=True)
+    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [row], inbounds=True)
 
 
 def _holds_lanes(array: Any) -> bool:
@@ -165,7 +209,7 @@ def load(typing_context: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
 
-    return (_lanes(array, types.intp), generate) if _holds_lanes(array) else None
+    return (LANES(array, types.intp), generate) if _holds_lanes(array) else None
 
 
 @intrinsic
@@ -175,4 +219,4 @@ def store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
 
-    return (types.void(array, types.intp, _lanes), generate) if _holds_lanes(array) else None
+    return (types.void(array, types.intp, LANES), generate) if _holds_lanes(array) else None

@@ -10,6 +10,7 @@ from urbansim.cli.job import job
 from urbansim.cli.measures import measures
 from urbansim.cli.run import run
 from urbansim.cli.soil import soil
+from urbansim.cli.synth import synth
 from urbansim.version import __version__
 
 app = typer.Typer(
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (example, check, run, job, measures, soil):
+for command in (example, check, run, job, measures, soil, synth):
     app.command()(command)
 
 

@@ -46,6 +46,10 @@ class ColumnField:
     def band_hz(self) -> tuple[float, float]:
         return self.bedrock.band_hz[0], min(self.bedrock.band_hz[1], self.fmax_hz)
 
+    @property
+    def continuous(self) -> bool:
+        return self.bedrock.continuous and not self.spacing_m
+
     def sites(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
         """Where each point's column stands. The grid is fixed to the globe, not to the points."""
         if not self.spacing_m:
@@ -67,7 +71,9 @@ class ColumnField:
 
     def acceleration(self, longitude: NDArray, latitude: NDArray, depth_m: float = 0) -> Iterator[Histories]:
         """Below the bedrock's top the motion is that of the top."""
-        for below in self.bedrock.acceleration(longitude, latitude):
+        # A bedrock that varies smoothly is taken at each column's own place, so that its buildings share it.
+        beneath = self.sites(longitude, latitude) if self.bedrock.continuous else (longitude, latitude)
+        for below in self.bedrock.acceleration(*beneath):
             wanted = np.column_stack([below.source, *self.sites(longitude[below.points], latitude[below.points])])
             sites, site = np.unique(wanted, axis=0, return_inverse=True)
             # Sixteen sites fill the kernel's lanes.

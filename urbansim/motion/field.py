@@ -33,6 +33,10 @@ class MotionField(Protocol):
     def band_hz(self) -> tuple[float, float]:
         """The frequencies between which the acceleration is valid."""
 
+    @property
+    def continuous(self) -> bool:
+        """Whether the motion varies smoothly from place to place, so that its differences are strain."""
+
     def sampling(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
         """Time step and number of samples at each point, without making any history."""
 

@@ -14,6 +14,18 @@ def integrate(values: NDArray, dt_s: float, times: int, low_cut_hz: float) -> ND
     return np.fft.irfft(np.fft.rfft(values, padded) * np.append(0, gain), padded)[..., :samples]
 
 
+def turned(values: NDArray, angle: NDArray | float) -> NDArray:
+    """Motion ``[..., north east or up, sample]`` with ``angle[...]`` added to every azimuth."""
+    cosine, sine = (each(angle)[..., None].astype(values.real.dtype) for each in (np.cos, np.sin))
+    north, east, up = np.moveaxis(values, -2, 0)
+    return np.stack([cosine * north - sine * east, sine * north + cosine * east, up], axis=-2)
+
+
+def ramp(share: NDArray) -> NDArray:
+    """A half cosine from 0 to 1."""
+    return np.asarray(np.sin(np.pi / 2 * np.clip(share, 0, 1)) ** 2)
+
+
 def strongest_window(values: NDArray, samples: int) -> int:
     """The first sample of the stretch of that length with the most energy in ``values[component, sample]``."""
     energy = np.append(0, np.cumsum((values**2).sum(axis=0)))

@@ -33,6 +33,8 @@ class NearestRecord:
     A lone record applies everywhere. The field jumps between stations, so its differences are not strain.
     """
 
+    continuous = False
+
     def __init__(
         self,
         stations: Sequence[Station],

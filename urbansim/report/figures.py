@@ -29,10 +29,10 @@ STATE_COLOURS = {
 NO_RESULT_COLOUR = "#8a8a8a"
 RECORD_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555")
 _PERIODS_S = np.geomspace(0.05, 10, 70)
-_WIDTH_IN = 9.6
+WIDTH_IN = 9.6
 
 
-def _data_uri(figure: Figure) -> str:
+def data_uri(figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
@@ -43,7 +43,7 @@ def _map(cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> tuple[
     west, east, south, north = (cells["west"].min(), cells["east"].max(), cells["south"].min(), cells["north"].max())
     per_east, per_north = (float(metres) for metres in geography.metres_per_degree(np.array((south + north) / 2)))
     shape = (north - south) * per_north / ((east - west) * per_east)
-    figure = Figure((_WIDTH_IN, _WIDTH_IN * float(np.clip(shape, 0.3, 0.85))))
+    figure = Figure((WIDTH_IN, WIDTH_IN * float(np.clip(shape, 0.3, 0.85))))
     axes = figure.add_subplot(xlim=(west, east), ylim=(south, north), aspect=per_north / per_east)
     for axis, sides in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
         axis.set_major_locator(MaxNLocator(5))
@@ -106,7 +106,7 @@ def building_map(buildings: pd.DataFrame, cells: pd.DataFrame, stations: Sequenc
                 ),
                 autolim=False,
             )
-    return _data_uri(figure)
+    return data_uri(figure)
 
 
 def cell_map(
@@ -129,12 +129,12 @@ def cell_map(
     figure.colorbar(
         squares, cax=axes.inset_axes((1.02, 0, 0.025, 1)), format=None if colours else PercentFormatter(1), label=label
     )
-    return _data_uri(figure)
+    return data_uri(figure)
 
 
 def spectra(records: Sequence[Record]) -> str:
     """North solid and east dashed, in the order of RECORD_COLOURS."""
-    figure = Figure((_WIDTH_IN, 3.6), layout="constrained")
+    figure = Figure((WIDTH_IN, 3.6), layout="constrained")
     acceleration, velocity = figure.subplots(1, 2)
     for record, colour in zip(records, RECORD_COLOURS, strict=False):
         for component, style in zip(record.acceleration_m_s2[:2], ("-", "--"), strict=True):
@@ -146,4 +146,4 @@ def spectra(records: Sequence[Record]) -> str:
         axes.set(xscale="log", xlabel="Period (s)", ylabel=label, xlim=_PERIODS_S[[0, -1]], ylim=(0, None))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.grid(which="both", color="#e4e4e4")
-    return _data_uri(figure)
+    return data_uri(figure)

@@ -1,5 +1,6 @@
 """Read a scenario file, and turn whatever is wrong with it into one clear message."""
 
+import itertools
 import json
 import re
 import tomllib
@@ -7,7 +8,7 @@ import typing
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -15,10 +16,18 @@ from urbansim import text
 from urbansim.errors import InputError, suggestion
 from urbansim.scenario.schema import Scenario
 
+Model = TypeVar("Model", bound=BaseModel)
+
 
 def load_scenario(path: str | PathLike[str], settings: Mapping[str, Any] | None = None) -> Scenario:
     """Read and validate a scenario. ``settings`` replace its keys: ``{"motion.scale": 1.5}``."""
-    path = Path(path)
+    scenario = load_document(Path(path), Scenario, "docs/scenario.md", settings)
+    scenario._path = Path(path)
+    return scenario
+
+
+def load_document(path: Path, model: type[Model], manual: str, settings: Mapping[str, Any] | None = None) -> Model:
+    """Any TOML file with a schema. Errors send the reader to ``manual``."""
     source = text.read_text(path)
     try:
         document = tomllib.loads(source)
@@ -38,13 +47,11 @@ def load_scenario(path: str | PathLike[str], settings: Mapping[str, Any] | None 
         # Through text, so that a setting means the same here as when it is handed to other ranks.
         table[last] = parse_setting(format_setting(key, value))[1]
     try:
-        scenario = Scenario.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
         # A misspelt key also makes the right one look missing; the misspelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise _explained(first, source, path) from None
-    scenario._path = path
-    return scenario
+        raise _explained(first, source, path, model, manual) from None
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -73,21 +80,31 @@ def _toml(value: Any) -> str:
     )
 
 
-def _explained(error: Any, source: str, path: Path) -> InputError:
+def _explained(error: Any, source: str, path: Path, model: type[BaseModel], manual: str) -> InputError:
     # Locations also hold pydantic's labels for the arms of unions, which are not keys.
     keys = [key for key in error["loc"] if isinstance(key, str) and not re.search(r"\[|^Column$|^Animation$", key)]
-    line = _line_of(keys, source)
+    # In a list of tables a key comes again and again, so the place is the table's number.
+    entry = next(
+        (
+            key
+            for key, after in itertools.pairwise((*error["loc"], ""))
+            if isinstance(key, int) and (after or isinstance(error["input"], dict))
+        ),
+        None,
+    )
+    line = _line_of(keys, source) if entry is None else None
     place = ".".join(keys) if line is None else f"line {line} ({'.'.join(keys)})"
+    place += "" if entry is None else f", entry {entry + 1}"
     if error["type"] == "extra_forbidden":
-        remedy = suggestion(keys[-1], _keys_of(Scenario, keys[:-1]))
+        remedy = suggestion(keys[-1], _keys_of(model, keys[:-1]))
         if keys[:2] == ["motion", "stations"] and isinstance(error["input"], dict):
             remedy = f'Put a name with a dot in quotes: [motion.stations."{".".join(keys[2:])}"].'
         return InputError("unknown key", remedy, path, place)
     if error["type"] == "missing":
         example = ' For example: [motion] records = ["records/MYG004*"]' if keys[0] == "motion" else ""
-        return InputError("this is required but missing", f"Add it; see docs/scenario.md.{example}", path, place)
+        return InputError("this is required but missing", f"Add it; see {manual}.{example}", path, place)
     problem = error["msg"].removeprefix("Value error, ").replace("Input should", f"{error['input']!r} should")
-    return InputError(problem, "Correct the value; see docs/scenario.md.", path, place)
+    return InputError(problem, f"Correct the value; see {manual}.", path, place)
 
 
 def _line_of(keys: list[str], source: str) -> int | None:

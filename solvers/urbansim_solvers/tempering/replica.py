@@ -1,0 +1,80 @@
+"""One replica's work between exchanges."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim_solvers.tempering.proposals import LEAP, WALK, Proposals
+from urbansim_solvers.tempering.target import Target
+
+_CLIMBS = 3
+_DAMPINGS = (0.0, 1e-3, 1e-2, 0.1, 1.0, 10.0)
+
+
+class Point(NamedTuple):
+    x: NDArray
+    log_prior: float
+    misfit: float
+
+
+class Replica:
+    """A point, at a temperature, with the proposals of that temperature."""
+
+    def __init__(self, target: Target, point: Point, memo: Any, temperature: float, proposals: Proposals) -> None:
+        self.target, self.point, self.memo, self.temperature, self.proposals = (
+            target,
+            point,
+            memo,
+            temperature,
+            proposals,
+        )
+
+    def _try(self, x: NDArray) -> tuple[float, Point, Any]:
+        """The gain in tempered log posterior at ``x``."""
+        if not (log_prior := self.target.log_prior(x)) > -math.inf:
+            return -math.inf, self.point, self.memo
+        misfit, memo = self.target.misfit(x, self.memo)
+        there, here = (self.target.log_likelihood(each, self.temperature) for each in (misfit, self.point.misfit))
+        gain = there - here + log_prior - self.point.log_prior
+        return (-math.inf if math.isnan(gain) else gain), Point(x, log_prior, misfit), memo
+
+    def step(self, rng: np.random.Generator, leap: bool, pace: float) -> bool:
+        """A Metropolis-Hastings move of each block. Returns whether the whole vector's was accepted.
+
+        A ``pace`` of zero adapts nothing.
+        """
+        blocks, kind, accepted = self.target.blocks, LEAP if leap else WALK, []
+        for number in range(len(blocks)):
+            x, hastings = self.proposals.propose(self.point.x, kind, number, blocks, rng)
+            gain, point, memo = self._try(x)
+            chance = math.exp(min(0.0, gain + hastings))
+            accepted.append(rng.random() < chance)
+            if accepted[-1]:
+                self.point, self.memo = point, memo
+            if pace:
+                self.proposals.tune(kind, number, chance, pace)
+        if pace:
+            self.proposals.note(self.point.x, accepted[0])
+        return accepted[0]
+
+    def climb(self) -> None:
+        """Levenberg-Marquardt steps to the nearest peak. They break detailed balance, so only early burn-in has them."""
+        for _ in range(_CLIMBS):
+            if (found := self.target.curvature(self.point.x, self.temperature)) is None:
+                return
+            gradient, precision = found
+            self.proposals.fit(self.point.x, precision, from_samples=False)
+            for damping in _DAMPINGS:
+                stride = np.linalg.solve(precision + damping * np.diag(np.diag(precision)), gradient)
+                gain, point, memo = self._try(self.point.x + stride)
+                if gain > 0:
+                    self.point, self.memo = point, memo
+                    break
+            if gain < 1:
+                return
+
+    def refit(self) -> None:
+        found = self.target.curvature(self.point.x, self.temperature)
+        self.proposals.fit(self.proposals.mean, found[1] if found else None, from_samples=True)

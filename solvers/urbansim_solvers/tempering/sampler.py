@@ -1,0 +1,202 @@
+"""Run independent ladders of replicas over the ranks.
+
+Each round, a rank moves its replicas with random numbers keyed by round and replica; then every rank makes the same
+exchanges. So the chain is the same on any number of ranks, and after any restart.
+"""
+
+import dataclasses
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim_solvers.ranks import World
+from urbansim_solvers.tempering.ladder import Ladder
+from urbansim_solvers.tempering.proposals import Proposals
+from urbansim_solvers.tempering.replica import Point, Replica
+from urbansim_solvers.tempering.target import Target
+
+STEPS_PER_ROUND = 2
+# What happens when, as shares of the burn-in.
+_CLIMB_AT = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3)
+_SPREAD_AT = (0.15, 0.24, 0.34)
+_RESPACE_AT = (0.23, 0.33, 0.42, 0.52, 0.62)
+_REFIT_AT = (0.4, 0.5, 0.6, 0.7, 0.9)
+_HOPELESS = 10.0  # below the best log posterior, beyond what the volume of a mode can make up
+
+State = Mapping[str, NDArray]
+
+
+@dataclass(frozen=True)
+class Plan:
+    hottest: float
+    replicas: int
+    burn_in: int
+    steps: int  # kept, after the burn-in
+    chains: int = 2  # ladders that never meet, so that R-hat can tell whether they agree
+    seed: int = 0
+    checkpoint_s: float = 20.0
+
+
+@dataclass(frozen=True)
+class Chains:
+    """The coldest replicas after burn-in."""
+
+    samples: NDArray  # [chain, step, parameter]
+    log_posterior: NDArray  # [chain, step]
+    misfit: NDArray  # [chain, step]
+    burn_in: NDArray  # [chain, step, parameter]
+    temperature: NDArray  # [chain, rung]
+    swap_rate: NDArray  # [chain, pair]
+    round_trips: NDArray  # [chain]: from the coldest rung to the hottest and back
+    acceptance: NDArray  # [chain]
+
+
+def sample(
+    target: Target,
+    plan: Plan,
+    world: World,
+    saved: State | None = None,
+    save: Callable[[State], None] = lambda state: None,
+    report: Callable[[float], None] = lambda fraction: None,
+) -> Chains:
+    """Collective. Rank 0 hands checkpoints to ``save``; to go on from one, give it to every rank as ``saved``."""
+    with world.together():
+        run = _Run(target, plan, world)
+        if saved and saved["round"] <= run.rounds:
+            run.restore(saved)
+    due = time.monotonic() + plan.checkpoint_s
+    while run.round < run.rounds:
+        with world.together():
+            own = {slot: run.advance(slot) for slot in run.own}
+        results, wanted = zip(*world.allgather((own, time.monotonic() > due)), strict=True)
+        run.exchange({slot: result for part in results for slot, result in part.items()})
+        report(run.round / run.rounds)
+        if wanted[0] or run.round == run.rounds:
+            state = run.state()
+            world.on_root(lambda state=state: save(state))  # type: ignore[misc]
+            due = time.monotonic() + plan.checkpoint_s
+    return run.chains()
+
+
+class _Run:
+    """A slot is a rung of a ladder, numbered through the ladders in turn. Its proposals live on the rank that owns it."""
+
+    def __init__(self, target: Target, plan: Plan, world: World) -> None:
+        self.target, self.plan, self.world, self.round = target, plan, world, 0
+        self.burning = -(-plan.burn_in // STEPS_PER_ROUND)
+        self.rounds = self.burning - (-plan.steps // STEPS_PER_ROUND)
+        slots = plan.chains * plan.replicas
+        # Neighbouring rungs share a rank, so that a swapped point usually finds its memo.
+        self.own = [slot for slot in range(slots) if slot * min(world.size, slots) // slots == world.rank]
+        self.ladders = [Ladder.geometric(plan.replicas, plan.hottest) for _ in range(plan.chains)]
+        start = np.array(target.start, float)
+        first = Point(start, target.log_prior(start), target.misfit(start)[0])
+        if not np.isfinite(first[1:]).all():
+            raise ValueError("the posterior is zero at the start")
+        self.points, self.memos = [first] * slots, dict[int, Any]()
+        self.proposals = {slot: Proposals.initial(start, target.scale, len(target.blocks)) for slot in self.own}
+        # The coldest point after each step: the vector, its log prior, its misfit, and whether it was a new one.
+        self.trace = np.zeros((plan.chains, self.rounds * STEPS_PER_ROUND, len(start) + 3))
+
+    def _at(self, shares: tuple[float, ...]) -> bool:
+        return self.round < self.burning and any(self.round == int(share * self.burning) for share in shares)
+
+    def advance(self, slot: int) -> tuple[Point, NDArray | None]:
+        chain, rung = divmod(slot, self.plan.replicas)
+        temperature = float(self.ladders[chain].temperature[rung])
+        replica = Replica(self.target, self.points[slot], self.memos.get(slot), temperature, self.proposals[slot])
+        if self._at(_CLIMB_AT):
+            replica.climb()
+        if self._at(_REFIT_AT):
+            replica.refit()
+        rng = np.random.default_rng([self.plan.seed, self.round, slot + 1])
+        fitted = self.round >= _REFIT_AT[0] * self.burning
+        pace = 0.0 if self.round >= self.burning else 0.3 if self.round >= _REFIT_AT[-1] * self.burning else 1.0
+        rows = []
+        for step in range(self.round * STEPS_PER_ROUND, (self.round + 1) * STEPS_PER_ROUND):
+            self.world.poll()
+            moved = replica.step(rng, fitted and step % 4 > 0, pace)
+            rows.append((*replica.point.x, *replica.point[1:], moved))
+        self.memos[slot] = replica.memo
+        return replica.point, None if rung else np.array(rows)
+
+    def exchange(self, results: Mapping[int, tuple[Point, NDArray | None]]) -> None:
+        rng, rungs = np.random.default_rng([self.plan.seed, self.round, 0]), self.plan.replicas
+        steps, sources = slice(self.round * STEPS_PER_ROUND, (self.round + 1) * STEPS_PER_ROUND), []
+        self.round += 1
+        for chain, ladder in enumerate(self.ladders):
+            self.trace[chain, steps] = results[chain * rungs][1]
+            misfits = [results[chain * rungs + rung][0].misfit for rung in range(rungs)]
+            sources += (chain * rungs + ladder.exchange(misfits, self.round % 2, self.target, rng)).tolist()
+            if self._at(_SPREAD_AT):
+                sources[-rungs:] = self._spread_best(
+                    [results[source][0] for source in sources[-rungs:]], sources[-rungs:], ladder
+                )
+                ladder.forget()
+            if self._at(_RESPACE_AT):
+                ladder.respace()
+            if self.round == self.burning:
+                ladder.forget()
+        self.points = [results[source][0] for source in sources]
+        self.memos = {slot: self.memos.get(sources[slot]) for slot in self.own}
+
+    def _spread_best(self, points: list[Point], sources: list[int], ladder: Ladder) -> list[int]:
+        """Replace each point that is hopeless at its temperature by a copy of the ladder's best.
+
+        Swaps alone would take very long to lift every point out of the lesser peaks that it has climbed.
+        """
+        chosen = []
+        for rung, temperature in enumerate(ladder.temperature.tolist()):
+            heights = [point.log_prior + self.target.log_likelihood(point.misfit, temperature) for point in points]
+            hopeless = max(heights) - heights[rung] > _HOPELESS + 2 * len(self.target.start)
+            chosen.append(sources[int(np.argmax(heights)) if hopeless else rung])
+        return chosen
+
+    def state(self) -> State:
+        """Collective."""
+        proposals = self.world.merged({slot: each.arrays() for slot, each in self.proposals.items()})
+        tables = {
+            "proposals": [proposals[slot] for slot in range(len(self.points))],
+            "ladder": [vars(ladder) for ladder in self.ladders],
+            "point": [point._asdict() for point in self.points],
+        }
+        columns = {
+            f"{name}.{key}": np.array([row[key] for row in rows]) for name, rows in tables.items() for key in rows[0]
+        }
+        return {"round": np.array(self.round), "trace": self.trace[:, : self.round * STEPS_PER_ROUND].copy(), **columns}
+
+    def restore(self, state: State) -> None:
+        def row(name: str, index: int) -> dict[str, Any]:
+            return {
+                key.partition(".")[2]: np.array(values[index])
+                for key, values in state.items()
+                if key.startswith(f"{name}.")
+            }
+
+        self.round = int(state["round"])
+        self.trace[:, : self.round * STEPS_PER_ROUND] = state["trace"]
+        self.proposals = {slot: Proposals(**row("proposals", slot)) for slot in self.own}
+        self.ladders = [dataclasses.replace(ladder, **row("ladder", n)) for n, ladder in enumerate(self.ladders)]
+        points = zip(state["point.x"], state["point.log_prior"].tolist(), state["point.misfit"].tolist(), strict=True)
+        self.points = [Point(*point) for point in points]
+
+    def chains(self) -> Chains:
+        burn_in = self.burning * STEPS_PER_ROUND
+        kept = self.trace[:, burn_in : burn_in + self.plan.steps]
+        likelihood = np.array(
+            [[self.target.log_likelihood(misfit, 1.0) for misfit in row] for row in kept[..., -2].tolist()]
+        )
+        return Chains(
+            kept[..., :-3],
+            kept[..., -3] + likelihood,
+            kept[..., -2],
+            self.trace[:, :burn_in, :-3],
+            np.array([ladder.temperature for ladder in self.ladders]),
+            np.array([ladder.swap_rate for ladder in self.ladders]),
+            np.array([ladder.round_trips for ladder in self.ladders]),
+            kept[..., -1].mean(axis=1),
+        )

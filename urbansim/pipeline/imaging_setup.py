@@ -1,0 +1,191 @@
+"""Check ``[imaging]`` against the records, and say what field it will give, before any sampling."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim.errors import InputError, some, suggestion
+from urbansim.geography import EpicentralFrame
+from urbansim.imaging.description import medium_of
+from urbansim.imaging.observations import Observations
+from urbansim.imaging.options import Imaging
+from urbansim.imaging.posterior import Posterior, processing_for
+from urbansim.imaging.processing import Processing
+from urbansim.motion.field import Histories, MotionField
+from urbansim.motion.record import Level, Record
+from urbansim.pipeline.motion_stage import Shaking
+from urbansim.scenario import Scenario
+from urbansim_solvers.ranks import World
+
+_FINEST_DT_S, _LONGEST_S = 0.01, 600.0
+_FEW_STATIONS = 3
+_FLAT_EARTH_M = 1e6
+# Above this a fault is tens of kilometres long.
+_POINT_SOURCE_MAGNITUDE = 6.5
+
+
+@dataclass
+class AwaitedField:
+    """Stands for the imaged field, which buildings and soil are set up on before it has been computed."""
+
+    level: Level
+    band_hz: tuple[float, float]
+    dt_s: float
+    samples: int
+    continuous: bool = True
+    imaged: MotionField = field(init=False)
+
+    def sampling(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
+        return np.full(len(longitude), self.dt_s), np.full(len(longitude), self.samples)
+
+    def acceleration(self, longitude: NDArray, latitude: NDArray, depth_m: float = 0) -> Iterator[Histories]:
+        return self.imaged.acceleration(longitude, latitude, depth_m)
+
+    def displacement(self, longitude: NDArray, latitude: NDArray, depth_m: float = 0) -> Iterator[Histories]:
+        return self.imaged.displacement(longitude, latitude, depth_m)
+
+
+@dataclass(frozen=True)
+class Network:
+    """The stations of an imaging run, in the order of ``Shaking``'s."""
+
+    scenario: Scenario
+    options: Imaging
+    frame: EpicentralFrame
+    process: Processing
+    names: list[str]
+    fitted: NDArray[np.bool_]
+    field: AwaitedField
+    warnings: list[str]
+
+    @property
+    def crossover_hz(self) -> float:
+        return self.options.crossover_hz or self.options.band_hz[1]
+
+    def observe(self, load: Callable[[int], Record], world: World) -> Observations:
+        with world.together():
+            own = {}
+            for number in world.share(range(len(self.names))):
+                world.poll()
+                own[number] = each = Observations.of(
+                    self.names[number], load(number), self.options.source.time, self.frame, self.process
+                )
+                if not (self.process.filter(each.acceleration) * each.present).any():
+                    problem = f"{self.names[number]} has no usable motion within this window"
+                    raise InputError(
+                        problem, "Leave out its records, or change the window.", self.scenario.path, "imaging.window_s"
+                    )
+        found = world.merged(own)
+        return Observations.joined([found[number] for number in range(len(found))])
+
+    def posterior(self, stations: Observations) -> Posterior:
+        posterior = Posterior(self.options, self.scenario.parameters.imaging, stations[self.fitted], self.process)
+        if self.options.source.depth_m < (least := posterior.unknowns.min_depth_m):
+            raise InputError(
+                f"the source must be at least {least:g} metres deep",
+                "Give its depth in metres, or lower parameters.imaging.min_source_clearance_m.",
+                self.scenario.path,
+                "imaging.source.depth_m",
+            )
+        return posterior
+
+
+def set_up(scenario: Scenario, options: Imaging, shaking: Shaking) -> Network:
+    stations, source = shaking.stations, options.source
+    process = processing_for(options, scenario.parameters.imaging)
+    for station in stations:
+        _check_station(station, scenario, options, process)
+    fitted = _fitted(stations, scenario, options, shaking.set_aside)
+    starts = np.array([_start_s(station, options) for station in stations])
+    ends = starts + [station["dt_s"] * (station["samples"] - 1) for station in stations]
+    frame = EpicentralFrame(source.longitude_deg, source.latitude_deg)
+    north, east, _ = frame.place(*np.array([[each["longitude_deg"], each["latitude_deg"]] for each in stations]).T)
+    if (distance := np.hypot(north, east)).max() > _FLAT_EARTH_M:
+        problem = f"{stations[int(distance.argmax())]['name']} is {distance.max() / 1000:,.0f} km from this source"
+        raise InputError(
+            problem, "Check the positions: flat layers hold to 1,000 km at most.", scenario.path, "imaging.source"
+        )
+
+    names, warnings = np.array([station["name"] for station in stations]), []
+    arrival = medium_of(options.layers, options.reference_hz).direct_s_time(source.depth_m, 0, distance)
+    if (
+        missed := (arrival < np.maximum(options.window_s[0], starts))
+        | (arrival > np.minimum(options.window_s[1], ends))
+    ).any():
+        warnings.append(
+            f"The S wave should reach {some(names[missed])} outside imaging.window_s or the record "
+            f"(at {some(f'{time:.0f}' for time in arrival[missed])} s), so the strongest motion there is not fitted."
+        )
+    if fitted.sum() < _FEW_STATIONS:
+        warnings.append(f"The image rests on {fitted.sum()} station(s), so it owes much to its starting values.")
+    if np.linalg.norm(source.tensor) > 10 ** (1.5 * _POINT_SOURCE_MAGNITUDE + 9.1) * math.sqrt(2):
+        warnings.append(
+            "The image has a point source, which holds for so large an earthquake only far away and at long periods."
+        )
+    if not scenario.ground and scenario.buildings:
+        warnings.append(
+            f"Without [ground] the buildings stand on the image's top layer (Vs {options.layers[0].vs_m_s:g} m/s at the start). "
+            "Softer soil under them is left out, but for what the records' high band carries from the stations."
+        )
+
+    duration = options.duration_s or min(float(ends[fitted].max()), _LONGEST_S)
+    if duration < ends[fitted].max() and not options.duration_s:
+        warnings.append(f"The motion is cut {duration:g} s after the origin time; imaging.duration_s changes that.")
+    dt = max(_FINEST_DT_S, *(station["dt_s"] for station in stations))
+    band = (options.band_hz[0], 0.5 / dt if options.broadband else options.crossover_hz or options.band_hz[1])
+    awaited = AwaitedField("outcrop" if scenario.ground else "surface", band, dt, math.floor(duration / dt) + 1)
+    return Network(scenario, options, frame, process, names.tolist(), fitted, awaited, warnings)
+
+
+def _start_s(station: dict[str, Any], options: Imaging) -> float:
+    return (datetime.fromisoformat(station["start_utc"]) - options.source.time).total_seconds()
+
+
+def _check_station(station: dict[str, Any], scenario: Scenario, options: Imaging, process: Processing) -> None:
+    name, path = station["name"], scenario.path
+    table = f'in motion.station_table, or under [motion.stations."{name}"]'
+    if station["latitude_deg"] is None:
+        raise InputError(f"{name} has no position", f"Give latitude_deg and longitude_deg {table}.", path, "imaging")
+    if station["level"] == "within" and station["depth_m"] is None:
+        raise InputError(f"{name} is a borehole sensor of unknown depth", f"Give depth_m {table}.", path, "imaging")
+    if station["start_utc"] is None:
+        raise InputError(
+            f"{name} has no start time",
+            "Imaging needs records with a clock: WIN32, SAC, miniSEED, K-NET or JMA.",
+            path,
+            "imaging",
+        )
+    if process.frequencies.stop_hz * station["dt_s"] > 0.5:
+        problem = f"{name} is sampled every {station['dt_s']:g} s, which is too coarse for this band"
+        raise InputError(
+            problem, f"End the band at {1 / (3 * station['dt_s']):.3g} Hz or lower.", path, "imaging.band_hz"
+        )
+    start = _start_s(station, options)
+    if start >= options.window_s[1] or start + station["dt_s"] * station["samples"] <= max(0.0, options.window_s[0]):
+        raise InputError(
+            f"the origin time is {options.source.time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC, but {name} starts "
+            f"{abs(start):,.0f} s {'later' if start > 0 else 'earlier'} and has nothing within window_s",
+            "Check the time and its zone (Japan's is +09:00), and the window.",
+            path,
+            "imaging.source.time",
+        )
+
+
+def _fitted(
+    stations: list[dict[str, Any]], scenario: Scenario, options: Imaging, set_aside: list[str]
+) -> NDArray[np.bool_]:
+    known = [name for station in stations for name in (station["name"], station["station"])]
+    for name in options.left_out:
+        if name not in known:
+            aside = [reason for reason in set_aside if reason.startswith((f"{name} ", f"{name}."))]
+            remedy = f"It was set aside: {aside[0]}." if aside else suggestion(name, known)
+            raise InputError(f"no record in use is from '{name}'", remedy, scenario.path, "imaging.left_out")
+    fitted = np.array([not {station["name"], station["station"]} & set(options.left_out) for station in stations])
+    if not fitted.any():
+        raise InputError("every station is left out", "Keep some to fit.", scenario.path, "imaging.left_out")
+    return fitted
