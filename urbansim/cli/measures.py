@@ -11,7 +11,7 @@ from urbansim.cli import common
 from urbansim.cli.wording import aligned
 
 _TABLE = {
-    "station": ("station", ""),
+    "sensor": ("station", ""),
     "level": ("level", ""),
     "start_utc": ("start (UTC)", ".19"),
     "pga_cm_s2": ("PGA gal", ".1f"),
@@ -23,6 +23,7 @@ _TABLE = {
     "max_sva_cm_s": ("Sva cm/s", ".1f"),
     "long_period_class": ("long-period", ""),
 }
+_TEXTS = ("station", "sensor", "defects")
 
 
 def measures(
@@ -31,6 +32,14 @@ def measures(
     ],
     units: Annotated[str | None, typer.Option(metavar="UNIT", help="For files that state none: gal, m/s2, g.")] = None,
     dt: Annotated[float | None, typer.Option(metavar="SECONDS", help="For tables without a time column.")] = None,
+    station_table: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Positions, depths and azimuths of the stations.")
+    ] = None,
+    win_utc_offset: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="The clock of WIN files and NIED's SAC, if not Japan time.")
+    ] = None,
+    exclude: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Leave out a station or sensor.")] = None,
+    screening: Annotated[bool, typer.Option(help="Look for dead and clipped channels.")] = True,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     spectra: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the response spectra.")] = None,
     damping: Annotated[
@@ -46,15 +55,21 @@ def measures(
     """Print PGA, PGV, PSI, SI, JMA intensity and long-period class for each sensor and earthquake."""
     from urbansim.formats import csv_output
     from urbansim.formats.records.reading import read_sensors
+    from urbansim.formats.records.remarks import remarks
     from urbansim.motion import measures as intensity
     from urbansim.motion.spectra import spectra_table
 
     with common.failures_reported(as_json):
-        rows, tables = [], []
-        for number, sensor in enumerate(read_sensors(*files, units=units, dt_s=dt), 1):
+        rows, tables, assumed = [], [], []
+        keys = {"station_table": station_table, "win_utc_offset_h": win_utc_offset, "screening": screening}
+        sensors, notes = read_sensors(*files, units=units, dt_s=dt, exclude=exclude or [], **keys)
+        for number, sensor in enumerate(sensors, 1):
             record = sensor.record()
             rows.append(intensity.measures(record, fixed_filter=fixed_filter or intensity.FIXED_FILTER))
-            doubts = [note for channel in sensor.channels for note in channel.notes]
+            defects = sensor.defects()
+            rows[-1] |= {"sensor": sensor.name, "defects": "; ".join(defects)}
+            assumed.append(sensor.assumed())
+            doubts = [note for channel in sensor.channels for note in channel.notes] + defects
             if len(sensor.channels) < 3:
                 doubts.append(
                     f"{sensor.name} has {len(sensor.channels)} of three components, so its measures may be low"
@@ -71,6 +86,8 @@ def measures(
                 from urbansim.report.record_plot import save_record_plot
 
                 save_record_plot(plot, number, record, rows[-1], tables[-1], damping)
+        for note in (*remarks(assumed), *notes):
+            print(f"Warning: {note}{'' if note.endswith('?') else '.'}", file=sys.stderr)
         if spectra:
             csv_output.write_frames(spectra, tables)
         if as_json:
@@ -78,7 +95,7 @@ def measures(
         elif as_csv:
             writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
             writer.writeheader()
-            writer.writerows(row | {"station": csv_output.as_text(row["station"])} for row in rows)
+            writer.writerows(row | {key: csv_output.as_text(row[key]) for key in _TEXTS} for row in rows)
         else:
             cells = [
                 ["" if row[key] is None else format(row[key], style) for key, (_, style) in _TABLE.items()]

@@ -1,7 +1,7 @@
 """One sensor's three-component acceleration."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,10 @@ class Record:
     """``acceleration_m_s2`` is ``[3, sample]``: north, east, up. A component not recorded is zero.
 
     ``start`` is in UTC. What the source does not state is None.
+
+    ``gaps_s`` are the stretches in which a usable component has no data, and zeros in their place: from the first
+    sample missing to the next one present, counted from the record's first. A component is not ``usable`` if it is
+    missing, dead or clipped, or is turned from a channel that is. Clipped samples are kept.
     """
 
     station: str
@@ -27,6 +31,10 @@ class Record:
     latitude_deg: float | None = None
     longitude_deg: float | None = None
     depth_m: float | None = None
+    gaps_s: tuple[tuple[float, float], ...] = ()
+    usable: tuple[bool, bool, bool] = (True, True, True)
+    band_hz: tuple[float, float] | None = None  # in which it is valid, if a sensor's response was removed
+    notes: tuple[str, ...] = ()  # from ``read_records``; a run has them in its summary
 
     @property
     def duration_s(self) -> float:
@@ -36,3 +44,11 @@ class Record:
     def pga_m_s2(self) -> float:
         """Peak acceleration of the larger horizontal component."""
         return float(np.abs(self.acceleration_m_s2[:2]).max())
+
+    def cut(self, first: int, last: int) -> "Record":
+        """Samples ``first`` up to but not including ``last``, with the start and the gaps moved to match."""
+        values = self.acceleration_m_s2[:, first:last]
+        moved = (np.clip(np.round(np.divide(gap, self.dt_s)) - first, 0, values.shape[1]) for gap in self.gaps_s)
+        gaps = tuple((round(float(a) * self.dt_s, 9), round(float(b) * self.dt_s, 9)) for a, b in moved if a < b)
+        start = self.start and self.start + timedelta(seconds=first * self.dt_s)
+        return replace(self, acceleration_m_s2=values, start=start, gaps_s=gaps)

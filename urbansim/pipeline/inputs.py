@@ -12,6 +12,7 @@ from urbansim.errors import InputError, some
 from urbansim.formats.footprints import gis
 from urbansim.formats.footprints.reading import footprint_files
 from urbansim.formats.patterns import expand
+from urbansim.formats.records.files import RecordFiles, find_files
 from urbansim.scenario import Scenario
 from urbansim_solvers.ranks import World
 
@@ -23,7 +24,7 @@ _BUILT_ON = {"inventory": (), "bedrock": (), "response": ("inventory", "bedrock"
 @dataclass(frozen=True)
 class Inputs:
     scenario: Scenario
-    records: list[Path]
+    motion: RecordFiles
     footprints: list[Path]
     storeys: Path | None
     profiles: list[Path]
@@ -64,7 +65,7 @@ class Inputs:
             key: value for key, value in settings.get("buildings", {}).items() if key not in ("file", "storeys")
         }
         files = {f"file {self.name(path)}": digest for path, digest in self.hashes.items()}
-        shaking = {f"file {self.name(path)}" for path in (*self.records, *self.soil)}
+        shaking = {f"file {self.name(path)}" for path in (*self.motion.records, *self.motion.descriptions, *self.soil)}
         ground = dict(settings.get("ground", {}))
         spacing = {"ground.spacing_m": ground.pop("spacing_m")} if "spacing_m" in ground else {}
         for late in ("profiles", "min_variance_reduction"):
@@ -109,19 +110,19 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
 
 
 def find_inputs(scenario: Scenario, world: World) -> Inputs:
-    records, footprints, storeys, warnings = world.on_root(lambda: _find(scenario))
+    motion, footprints, storeys, warnings = world.on_root(lambda: _find(scenario))
     profiles, soil = world.on_root(lambda: _find_soil(scenario))
     beside = [companion for path in footprints for companion in gis.companions(path).values()]
-    paths = [*records, *soil, *footprints, *beside, *([storeys] if storeys else [])]
+    paths = [*motion.records, *motion.descriptions, *soil, *footprints, *beside, *([storeys] if storeys else [])]
     with world.together():
         own = {path: _fingerprint(path, world) for path in world.share(paths)}
     found = {path: facts for part in world.allgather(own) for path, facts in part.items()}
     stamps, hashes = {path: found[path][0] for path in paths}, {path: found[path][1] for path in paths}
-    return Inputs(scenario, records, footprints, storeys, profiles, soil, hashes, stamps, warnings)
+    return Inputs(scenario, motion, footprints, storeys, profiles, soil, hashes, stamps, warnings)
 
 
-def _find(scenario: Scenario) -> tuple[list[Path], list[Path], Path | None, list[str]]:
-    records = expand(scenario.motion.records, scenario.folder, scenario.path, "motion.records")
+def _find(scenario: Scenario) -> tuple[RecordFiles, list[Path], Path | None, list[str]]:
+    records = find_files(scenario.motion, scenario.folder, scenario.path)
     if not (buildings := scenario.buildings):
         return records, [], None, []
     footprints, unknown = footprint_files(expand(buildings.file, scenario.folder, scenario.path, "buildings.file"))

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from urbansim.errors import InputError, some, suggestion
-from urbansim.formats.records.assembly import SURFACE_DEPTH_M, Sensor, group
-from urbansim.formats.records.reading import read_channels, reread
+from urbansim.formats.records import reading
+from urbansim.formats.records.assembly import SURFACE_DEPTH_M, Sensor
+from urbansim.formats.records.remarks import remarks
 from urbansim.motion.record import Level, Record
+from urbansim.motion.screening import gaps_in_shaking
 from urbansim.motion.stations import NearestRecord, Station
 from urbansim.pipeline.inputs import Inputs
 from urbansim.scenario import Scenario
@@ -29,37 +31,74 @@ class Shaking:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class _Examined:
+    """All that is kept of a sensor once its samples have been looked at."""
+
+    sensor: Sensor
+    description: dict[str, Any]
+    warnings: list[str]
+    assumed: tuple[str, list[str]]
+    flaws: list[str]  # why it should not shake buildings
+    defects: list[str]  # the flaws, and every lesser one
+    dead: bool  # in every horizontal
+
+
 def catalogue(inputs: Inputs, world: World) -> Shaking:
-    scenario, motion = inputs.scenario, inputs.scenario.motion
+    scenario, motion, files = inputs.scenario, inputs.scenario.motion, inputs.motion
     with world.together():
-        own = []
-        for path in world.share(inputs.records):
+        own = {}
+        for path in world.share(files.records):
             world.poll()
-            own += [replace(channel, values=np.empty(0)) for channel in read_channels(path, motion)]
-    channels = [channel for part in world.gather(own) for channel in part]
-    sensors, set_aside, warnings = world.on_root(lambda: _choose(group(channels, motion), scenario))
+            own[path] = reading.survey(path, motion)
+    surveyed = {path: found for part in world.gather(own) for path, found in part.items()}
 
-    def load(index: int) -> Record:
-        record = reread(sensors[index], motion)
-        inputs.confirm_unchanged(channel.path for channel in sensors[index].channels)
-        first, last = _window(sensors[index], scenario)
-        start = record.start and record.start + timedelta(seconds=first * record.dt_s)
-        return replace(record, acceleration_m_s2=motion.scale * record.acceleration_m_s2[:, first:last], start=start)
+    def gather() -> tuple[list[Sensor], list[str], list[str]]:
+        sensors, notes = reading.sensors_of((each for path in files.records for each in surveyed[path]), files, motion)
+        inputs.confirm_unchanged([*files.records, *files.descriptions])
+        candidates, set_aside, strays = _candidates(sensors, scenario)
+        return candidates, set_aside, strays + [note if note.endswith("?") else f"{note}." for note in notes]
 
+    candidates, set_aside, warnings = world.on_root(gather)
     with world.together():
-        described = {}
-        for index in world.share(range(len(sensors))):
+        seen = {}
+        for index in world.share(range(len(candidates))):
             world.poll()
-            described[index] = _describe(sensors[index], load(index), inputs)
-    described = {index: entry for part in world.allgather(described) for index, entry in part.items()}
-    descriptions = [described[index][0] for index in range(len(sensors))]
-    warnings += [warning for index in range(len(sensors)) for warning in described[index][1]]
+            seen[index] = _examine(candidates[index], inputs)
+    seen = {index: entry for part in world.allgather(seen) for index, entry in part.items()}
+    with world.together():
+        chosen, screened, loud = _choose([seen[index] for index in range(len(candidates))], scenario)
+
+    sensors, descriptions = [each.sensor for each in chosen], [each.description for each in chosen]
+    warnings = [*loud, *warnings, *(f"{remark}." for remark in remarks(each.assumed for each in chosen))]
+    warnings += _doubts(sensors) + [warning for each in chosen for warning in each.warnings]
     stations = [
         Station(each["name"], each["longitude_deg"], each["latitude_deg"], each["dt_s"], each["samples"])
         for each in descriptions
     ]
     level: Level = "within" if any(each["level"] == "within" for each in descriptions) else "surface"
-    return Shaking(NearestRecord(stations, load, level), descriptions, set_aside, warnings)
+    field = NearestRecord(stations, lambda index: _load(sensors[index], inputs)[1], level)
+    return Shaking(field, descriptions, screened + set_aside, warnings)
+
+
+def _load(sensor: Sensor, inputs: Inputs) -> tuple[Sensor, Record]:
+    """The sensor with its samples, and its record as the scenario cuts and scales it."""
+    motion = inputs.scenario.motion
+    loaded = reading.load(sensor, motion)
+    inputs.confirm_unchanged(sensor.files)
+    record = loaded.record().cut(*_window(sensor, inputs.scenario))
+    return loaded, replace(record, acceleration_m_s2=motion.scale * record.acceleration_m_s2)
+
+
+def _examine(sensor: Sensor, inputs: Inputs) -> _Examined:
+    loaded, record = _load(sensor, inputs)
+    description, warnings = _describe(sensor, record, inputs)
+    flaws = loaded.faults(horizontal=True)
+    if inputs.scenario.motion.screening and gaps_in_shaking(record):
+        flaws.append("a gap falls in the strong shaking")
+    dead = all(channel.fault == "dead" for channel in loaded.horizontals)
+    warnings = [f"{note}." for note in loaded.notes()] + warnings
+    return _Examined(sensor, description, warnings, loaded.assumed(), flaws, loaded.defects(), dead)
 
 
 def _window(sensor: Sensor, scenario: Scenario) -> tuple[int, int]:
@@ -95,16 +134,18 @@ def _describe(sensor: Sensor, record: Record, inputs: Inputs) -> tuple[dict[str,
         "dt_s": record.dt_s,
         "samples": record.acceleration_m_s2.shape[1],
         "pga_cm_s2": 100 * record.pga_m_s2,
-        "files": list(dict.fromkeys(inputs.name(channel.path) for channel in sensor.channels)),
+        "gaps_s": [list(gap) for gap in record.gaps_s],
+        "usable": list(record.usable),
+        "files": [inputs.name(path) for path in sensor.files],
     }, warnings
 
 
-def _choose(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], list[str], list[str]]:
-    """The sensors to use, one a station; what was set aside; and warnings."""
+def _refuse(problem: str, remedy: str, scenario: Scenario) -> InputError:
+    return InputError(problem, remedy, scenario.path, "motion.records")
 
-    def refuse(problem: str, remedy: str, place: str = "motion.records") -> InputError:
-        return InputError(problem, remedy, scenario.path, place)
 
+def _candidates(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], list[str], list[str]]:
+    """The sensors that could shake the city, by their headers; what was set aside; and warnings."""
     names = sorted({name for sensor in sensors for name in (sensor.station, sensor.name)})
     strays = []
     for name in scenario.motion.stations:
@@ -121,29 +162,59 @@ def _choose(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor], li
         elif not sensor.horizontals:
             set_aside.append(f"{sensor.name} (no horizontal component)")
         else:
-            usable[sensor.station].append(sensor)
+            usable[sensor.name].append(sensor)
     if not usable:
         remedy = (
             f"Give horizontal motion from a depth of {SURFACE_DEPTH_M:g} m or less: of KiK-net, NS2 and EW2. "
             "A borehole record needs a [ground] section."
         )
-        raise refuse(f"there is no surface record, only {some(set_aside)}", remedy)
-    for station, found in usable.items():
+        raise _refuse(f"there is no surface record, only {some(set_aside)}", remedy, scenario)
+    for found in usable.values():
         if len(found) > 1:
             files = some(dict.fromkeys(sensor.channels[0].path.name for sensor in found))
-            if len({sensor.name for sensor in found}) == 1:
-                raise refuse(
-                    f"{station} has records of {len(found)} earthquakes ({files})",
-                    "Narrow the pattern to one earthquake.",
-                )
-            remedy = f'Narrow the pattern, or give depth_m under [motion.stations."{found[0].name}"] and the like.'
-            raise refuse(f"{some(sensor.name for sensor in found)} may each be the surface sensor ({files})", remedy)
+            problem = f"{found[0].station} has records of {len(found)} earthquakes ({files})"
+            raise _refuse(problem, "Narrow the pattern to one earthquake.", scenario)
+    return [found[0] for found in usable.values()], set_aside, strays
 
-    chosen = [found[0] for found in usable.values()]
-    if len(chosen) > 1 and (unplaced := [sensor.station for sensor in chosen if None in sensor.position]):
-        remedy = f'Use one record, or give latitude_deg and longitude_deg under [motion.stations."{unplaced[0]}"].'
-        raise refuse(f"there are {len(chosen)} records, but no position for {some(unplaced)}", remedy)
-    return chosen, set_aside, strays + [f"{note}." for sensor in chosen for note in sensor.notes()] + _doubts(chosen)
+
+def _choose(examined: list[_Examined], scenario: Scenario) -> tuple[list[_Examined], list[str], list[str]]:
+    """The sensors to use, one a station; those screened out, with the reason; and warnings of flawed ones in use."""
+    chosen = [each for each in examined if not each.flaws] or [each for each in examined if not each.dead]
+    if not chosen:
+        problem = f"every horizontal channel is dead, at {some(each.sensor.name for each in examined)}"
+        raise _refuse(problem, "Use another record, or set motion.screening = false to run it as it is.", scenario)
+    names = {each.sensor.name for each in chosen}
+    screened, warnings = [], []
+    for each in examined:
+        name, flaws = each.sensor.name, " and ".join(each.flaws)
+        if name not in names:
+            details = [defect.removeprefix(name).removeprefix(" has").lstrip(": ") for defect in each.defects]
+            screened.append(f"{name} ({'; '.join(dict.fromkeys(each.flaws + details))})")
+        elif flaws:
+            warnings.append(
+                f"{name} IS USED ALTHOUGH {flaws}, because no sound record remains: damage may be far too low."
+            )
+    if screened:
+        warnings.append(f"{len(screened):,} sensor(s) failed screening and are set aside: {some(screened)}.")
+
+    stations = defaultdict(list)
+    for each in chosen:
+        stations[each.sensor.station].append(each.sensor)
+    for found in stations.values():
+        if len(found) > 1:
+            files, last = some(dict.fromkeys(sensor.channels[0].path.name for sensor in found)), found[-1].name
+            remedy = (
+                f'Set exclude = ["{last}"] under [motion], give depth_m under [motion.stations."{last}"], or the like.'
+            )
+            problem = f"{some(sensor.name for sensor in found)} may each be the surface sensor ({files})"
+            raise _refuse(problem, remedy, scenario)
+    if len(chosen) > 1 and (unplaced := [each.sensor.station for each in chosen if None in each.sensor.position]):
+        remedy = (
+            f'Use one record, or give latitude_deg and longitude_deg under [motion.stations."{unplaced[0]}"] '
+            "or in motion.station_table."
+        )
+        raise _refuse(f"there are {len(chosen)} records, but no position for {some(unplaced)}", remedy, scenario)
+    return chosen, screened, warnings
 
 
 def _doubts(sensors: list[Sensor]) -> list[str]:

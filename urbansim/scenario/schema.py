@@ -64,6 +64,12 @@ class StationFacts(Section):
 
 class Motion(Section):
     records: Patterns
+    channel_tables: Patterns | None = None
+    station_xml: Patterns | None = None
+    station_table: Annotated[str, Field(min_length=1)] | None = None
+    win_utc_offset_h: Annotated[float, Field(ge=-12, le=14)] | None = None
+    screening: bool = True
+    exclude: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
     units: Annotated[str, AfterValidator(_acceleration_unit)] | None = None
     dt_s: Annotated[float, Field(ge=1e-5, le=1)] | None = None
     encoding: Encoding | None = None

@@ -1,23 +1,45 @@
 """One component as a file holds it."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from urbansim import text, units
 from urbansim.errors import InputError
+from urbansim.formats.records.response import Instrument
 from urbansim.formats.table import parse_number
 from urbansim.motion.record import Level
+from urbansim.motion.screening import Fault
 from urbansim.scenario.schema import Motion
 
 JST = timezone(timedelta(hours=9))
 # A horizontal axis is its azimuth in degrees from north. These stand for the others.
 UP, DOWN, FIRST_HORIZONTAL, SECOND_HORIZONTAL = "up", "down", "first horizontal", "second horizontal"
 Axis = float | str
+NOMINAL_DEG = {FIRST_HORIZONTAL: 0.0, SECOND_HORIZONTAL: 90.0}
+SQUARENESS_DEG = 5.0
+# Assumed: data that resumes later than this is of another earthquake.
+LONGEST_GAP_S = 300
+T = TypeVar("T")
+
+
+class Store(Protocol):
+    """Where the samples of a channel lie, in binary files that are joined in time."""
+
+    @property
+    def files(self) -> list[Path]: ...
+
+    @property
+    def instrument(self) -> Instrument: ...
+
+    def read(self) -> tuple[NDArray, NDArray[np.bool_]]:
+        """The samples as stored, at their true times, and which of them were recorded."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +58,31 @@ class Channel:
     longitude_deg: float | None = None
     depth_m: float | None = None
     notes: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()  # notes that name no file or station, because many share them
+    network: str = ""
+    nominal_deg: float | None = None  # the azimuth that its name implies, where a header may state another
+    count_m_s2: float | None = None  # one step of the converter
+    store: Store | None = None
+    # Known once the samples are:
+    gaps: tuple[tuple[int, int], ...] = ()  # the first sample missing, and the next one present
+    fault: Fault | None = None
+    band_hz: tuple[float, float] | None = None  # in which a removed response is valid
+
+    @property
+    def files(self) -> list[Path]:
+        return self.store.files if self.store else [self.path]
+
+
+def episodes(spans: Iterable[tuple[datetime, datetime, T]]) -> list[tuple[datetime, datetime, list[T]]]:
+    """Things with a start and an end, in order of time and gathered by earthquake."""
+    found: list[tuple[datetime, datetime, list[T]]] = []
+    for start, end, item in sorted(spans, key=lambda span: span[0]):
+        if found and (start - found[-1][1]).total_seconds() <= LONGEST_GAP_S:
+            found[-1][2].append(item)
+            found[-1] = found[-1][0], max(end, found[-1][1]), found[-1][2]
+        else:
+            found.append((start, end, [item]))
+    return found
 
 
 def stated_unit(motion: Motion, path: Path) -> float:

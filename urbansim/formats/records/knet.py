@@ -66,7 +66,8 @@ def read(path: Path, source: str) -> list[Channel]:
     if len(counts) < 2 or abs(len(counts) - expected) >= rate:
         problem = f"there are {len(counts):,} samples where the header promises {expected:,}"
         raise InputError(problem, f"The file is cut short or was edited. {_AGAIN}", path, f"line {len(lines)}")
-    values = (counts - counts.mean()) * (float(scale[1]) / float(scale[3]) * unit)
+    count = float(scale[1]) / float(scale[3]) * unit
+    values = (counts - counts.mean()) * count
 
     notes = []
     peak, stated = 100 * np.abs(values).max(), number("Max. Acc. (gal)", 0, 1e6)
@@ -88,5 +89,6 @@ def read(path: Path, source: str) -> list[Channel]:
             longitude_deg=number("Station Long.", -180, 180),
             depth_m=None if level == "within" else 0.0,
             notes=tuple(notes),
+            count_m_s2=count,
         )
     ]

@@ -23,9 +23,9 @@ _AXES: dict[str, Axis] = {
     **dict.fromkeys(("y", "h2"), SECOND_HORIZONTAL),
 }
 _EXPECTED = (
-    "Records may be K-NET, KiK-net, JMA CSV, PEER AT2, SAC, miniSEED, or a table with a header such as "
+    "Records may be K-NET, KiK-net, JMA CSV, PEER AT2, WIN, SAC, miniSEED, or a table with a header such as "
     "'time_s, north_gal, east_gal, up_gal', in acceleration. "
-    "If this file is not a record, narrow the pattern in motion.records."
+    "If this file is not a record, narrow the pattern in motion.records; name a station table in motion.station_table."
 )
 
 

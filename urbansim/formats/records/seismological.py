@@ -1,33 +1,87 @@
-"""SAC and miniSEED, through ObsPy. Neither says its unit reliably, so the scenario must."""
+"""The samples and headers of SAC and miniSEED, through ObsPy. ``trace_channels`` says what they mean."""
 
 import re
 import warnings
-from datetime import UTC
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from urbansim.errors import InputError, some
-from urbansim.formats.records.channel import DOWN, FIRST_HORIZONTAL, SECOND_HORIZONTAL, UP, Axis, Channel, stated_unit
-from urbansim.motion.record import Level
-from urbansim.scenario.schema import Motion
+from urbansim.formats.records.response import Instrument
 
-_NIED_CHANNEL = re.compile(r"(NS|EW|UD|[NEU](?=[-_]?[12]))[-_]?([12]?)")
-_AXES: dict[str, Axis] = {
-    "NS": 0.0,
-    "EW": 90.0,
-    "UD": UP,
-    "N": 0.0,
-    "E": 90.0,
-    "Z": UP,
-    "U": UP,
-    **dict.fromkeys("1RX", FIRST_HORIZONTAL),
-    **dict.fromkeys("2TY", SECOND_HORIZONTAL),
-}
-# MeSO-net (E.AYHM, OK.AOCM) and Hi-net (N.AAKH) sensors are all down boreholes. miniSEED cuts names to five.
-_BOREHOLE_STATION = re.compile(r"E\.\w{3}M?|OK\.\w{2}(\wM)?|N\.\w{3}H?")
-_SAC_QUANTITY = {6: "displacement", 7: "velocity", 50: "volts"}
+_AGAIN = "Export the file again."
+_SAC_HEADER_BYTES = 632
+_SAC_KEPT = ("idep", "scale", "cmpaz", "cmpinc", "stla", "stlo", "stdp")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The header of an unbroken stretch of one channel."""
+
+    path: Path
+    kind: str
+    network: str
+    station: str
+    location: str
+    code: str
+    start: datetime
+    dt_s: float
+    samples: int
+    whole_numbers: bool
+    sac: dict[str, float]
+    notes: tuple[str, ...]
+
+    @property
+    def id(self) -> str:
+        return f"{self.network}.{self.station}.{self.location}.{self.code}"
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(seconds=self.samples * self.dt_s)
+
+    def refuse(self, problem: str, remedy: str) -> InputError:
+        return InputError(problem, remedy, self.path, f"channel {self.id}")
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A ``Store``: the pieces of one channel, each laid at its own time."""
+
+    pieces: list[Piece]
+    start: datetime
+    instrument: Instrument
+
+    @property
+    def files(self) -> list[Path]:
+        return list(dict.fromkeys(piece.path for piece in self.pieces))
+
+    def offset(self, start: datetime) -> int:
+        return round((start - self.start).total_seconds() / self.pieces[0].dt_s)
+
+    @property
+    def samples(self) -> int:
+        return max(self.offset(piece.start) + piece.samples for piece in self.pieces)
+
+    def read(self) -> tuple[NDArray, NDArray[np.bool_]]:
+        values, present = np.zeros(self.samples), np.zeros(self.samples, bool)
+        for path in self.files:
+            own = [piece for piece in self.pieces if piece.path == path]
+            traces = [trace for trace in _stream(path, own[0].kind, own[0].id) if trace.id == own[0].id]
+            for piece in own:
+                data = [t.data for t in traces if (_start(t), len(t.data)) == (piece.start, piece.samples)]
+                if not data:
+                    raise InputError("this changed while it was being read", "Run again once it is final.", path)
+                span = slice(first := self.offset(piece.start), first + piece.samples)
+                for samples in data:
+                    if (values[span] != samples)[present[span]].any():
+                        problem = f"the samples from {piece.start:%Y-%m-%d %H:%M:%S} overlap others that differ"
+                        raise piece.refuse(problem, f"Keep one version. They come from {some(self.files)}.")
+                    values[span], present[span] = samples, True
+        return values, present
 
 
 def format_of(head: bytes) -> str | None:
@@ -39,22 +93,16 @@ def format_of(head: bytes) -> str | None:
     return None
 
 
-def read(path: Path, kind: str, motion: Motion) -> list[Channel]:
-    import obspy
+def is_whole_sac(head: bytes, size: int) -> bool:
+    """Whether the file is also as long as a SAC header says: a few bytes of WIN can look like one."""
+    lengths = (int.from_bytes(head[316:320], "big"), int.from_bytes(head[316:320], "little"))
+    return format_of(head) == "SAC" and any(size == _SAC_HEADER_BYTES + 4 * samples for samples in lengths)
 
-    with warnings.catch_warnings(record=True) as caught, path.open("rb") as file:
-        warnings.simplefilter("always")
-        try:
-            stream = obspy.read(file, format=kind, check_compression=False)
-            if kind == "MSEED":
-                stream.merge(method=-1)
-        except Exception as error:  # ObsPy raises many types, bare Exception among them
-            raise InputError(f"damaged {kind} ({str(error).splitlines()[0]})", "Export the file again.", path) from None
-    damage = [str(each.message) for each in caught if each.category.__name__ == "InternalMSEEDWarning"]
+
+def survey(path: Path, kind: str) -> list[Piece]:
+    stream = _stream(path, kind)
     if kind == "MSEED" and stream and path.stat().st_size % min(trace.stats.mseed.record_length for trace in stream):
-        damage.append("it ends in the middle of a block")
-    if damage:
-        raise InputError(f"damaged miniSEED ({damage[0]})", "Export the file again.", path)
+        raise InputError("damaged miniSEED (it ends in the middle of a block)", _AGAIN, path)
     # Logs and state-of-health channels ride along in a recorder's files.
     skipped = [
         trace
@@ -67,66 +115,44 @@ def read(path: Path, kind: str, motion: Motion) -> list[Channel]:
     notes = (
         (f"{path.name}: channels not used: {some(dict.fromkeys(t.stats.channel for t in skipped))}",) if skipped else ()
     )
-    for trace in traces:
-        if len(pieces := [other for other in stream if other.id == trace.id]) > 1:
-            problem = f"a gap or overlap at {pieces[0].stats.endtime}"
-            raise InputError(problem, "Cut the record to one unbroken stretch.", path, f"channel {trace.id}")
     try:
-        return [_channel(trace, path, motion, notes) for trace in traces]
+        return [_piece(trace, path, kind, notes) for trace in traces]
     except (OverflowError, ValueError) as error:
-        raise InputError(f"damaged {kind} header ({error})", "Export the file again.", path) from None
+        raise InputError(f"damaged {kind} header ({error})", _AGAIN, path) from None
 
 
-def _channel(trace: Any, path: Path, motion: Motion, notes: tuple[str, ...]) -> Channel:
-    stats, place = trace.stats, f"channel {trace.id}"
-    sac, code = stats.get("sac", {}), stats.channel.upper()
-    if quantity := _SAC_QUANTITY.get(int(sac.get("idep", 0))):
-        raise InputError(f"this is {quantity}, not acceleration", "Convert it to acceleration first.", path, place)
-    values = np.asarray(trace.data, float)
-    if len(values) < 2 or not np.isfinite(values).all():
-        raise InputError("samples are missing or are not numbers", "Export the file again.", path, place)
+def _stream(path: Path, kind: str, only: str = "") -> Any:
+    import obspy
 
-    level: Level | None = None
-    if nied := _NIED_CHANNEL.fullmatch(code.replace("-", "")):
-        axis, sensor = _AXES.get(nied[1]), "borehole" if nied[2] == "1" else ""
-        level = "within" if nied[2] == "1" else "surface"
-    else:
-        axis, sensor = _AXES.get(code[-1:]), f"{stats.location}.{code[:-1]}".strip(".")
-    if sac.get("cmpinc") in (0, 180) and axis in (UP, None):
-        axis = UP if sac["cmpinc"] == 0 else DOWN
-    elif "cmpaz" in sac and axis != UP and (sac.get("cmpinc") == 90 or sac["cmpaz"] != 0):
-        axis = float(sac["cmpaz"]) % 360
-    if axis is None:
-        raise InputError(
-            f"no direction can be told from the channel code '{code}'", "End it in N, E, Z, 1 or 2.", path, place
-        )
+    # A file may hold a whole network, of which one channel is wanted. ObsPy takes the name as a pattern.
+    selection = {"sourcename": only} if kind == "MSEED" and re.fullmatch(r"\w+\.\w+\.\w*\.\w+", only) else {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            with path.open("rb") as file:
+                stream = obspy.read(file, format=kind, check_compression=False, **selection)
+        except Exception as error:  # ObsPy raises many types, bare Exception among them
+            raise InputError(f"damaged {kind} ({str(error).partition(chr(10))[0]})", _AGAIN, path) from None
+    if damage := [str(each.message) for each in caught if each.category.__name__ == "InternalMSEEDWarning"]:
+        raise InputError(f"damaged miniSEED ({damage[0]})", _AGAIN, path)
+    return stream
 
-    depth = float(sac["stdp"]) if "stdp" in sac else None
-    if _BOREHOLE_STATION.fullmatch(stats.station) or _BOREHOLE_STATION.fullmatch(f"{stats.network}.{stats.station}"):
-        level = "within"
-    if not (0 < stats.delta <= 1 and abs(sac.get("stla", 0)) <= 90 and abs(sac.get("stlo", 0)) <= 360):
-        raise InputError(
-            "the sampling interval or the station's position is impossible", "Correct the header.", path, place
-        )
-    if (values == np.round(values)).all():
-        if sac.get("scale", 1) not in (0, 1):
-            remedy = "Multiply the samples by it, or remove the instrument's response, and save them again."
-            raise InputError(f"the samples are counts, with a scale of {sac['scale']:g}", remedy, path, place)
-        notes += (f"{path.name} holds whole numbers, which may be raw counts, but is taken as {motion.units}",)
-    if re.fullmatch(r"[BHESL]H.", code):
-        notes += (f"{path.name}: {code} is a velocity sensor's code, but its samples are taken as acceleration",)
-    return Channel(
-        path,
-        stats.station or path.stem,
-        axis,
-        float(f"{stats.delta:.7g}"),
-        (values - values.mean()) * stated_unit(motion, path),
-        len(values),
-        sensor=sensor,
-        level=level,
-        start=stats.starttime.datetime.replace(tzinfo=UTC),
-        latitude_deg=float(sac["stla"]) if "stla" in sac and "stlo" in sac else None,
-        longitude_deg=float(sac["stlo"]) if "stla" in sac and "stlo" in sac else None,
-        depth_m=depth,
-        notes=notes,
-    )
+
+def _start(trace: Any) -> datetime:
+    return trace.stats.starttime.datetime.replace(tzinfo=UTC)
+
+
+def _piece(trace: Any, path: Path, kind: str, notes: tuple[str, ...]) -> Piece:
+    stats, place, values = trace.stats, f"channel {trace.id}", trace.data
+    sac = {key: float(value) for key, value in stats.get("sac", {}).items() if key in _SAC_KEPT}
+    if not len(values) or not np.isfinite(values).all():
+        raise InputError("samples are missing or are not numbers", _AGAIN, path, place)
+    placed = abs(sac.get("stla", 0)) <= 90 and abs(sac.get("stlo", 0)) <= 360
+    if not (
+        1e-6 < stats.delta <= 1 and placed and 1 < _start(trace).year < 9000 and np.isfinite([*sac.values()]).all()
+    ):
+        problem = "the sampling interval, the time or the station's position is impossible"
+        raise InputError(problem, "Correct the header.", path, place)
+    names = stats.network, stats.station, stats.location, stats.channel
+    whole = bool((values == np.round(values)).all())
+    return Piece(path, kind, *names, _start(trace), float(f"{stats.delta:.7g}"), len(values), whole, sac, notes)
