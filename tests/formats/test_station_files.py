@@ -15,7 +15,7 @@ from urbansim import InputError, read_records
 BYRON = "inversion/2019-07-16_byron"
 COUNTS = quake(3, 10)
 CENTRED = np.array([each - each.mean() for each in COUNTS.values()])
-STATIONS = "観測点,緯度,経度,設置深度(cm),方位角(度)\nE.AYHM,35.5,139.5,2050,90.0\nE.ZZZM,35.25,139.25,,\n"
+STATIONS = "観測網,観測点,緯度,経度,設置深度(cm),方位角(度)\nE,AYHM,35.5,139.5,2050,90.0\nE,ZZZM,35.25,139.25,,\n"
 
 
 def trace(path, values, code, kind="MSEED", network="XX", station="AB", late=0, **sac):
@@ -100,7 +100,7 @@ def test_byron_displacements_match_those_processed_by_others(data):
     """Five stations' FIR coefficients are wrong. The reference divided by them, so they are put back into it."""
     folder, band = data / BYRON, signal.butter(3, (0.02, 0.05), "bandpass", fs=40, output="sos")
     records = read_records(folder / "waveforms", folder / "stations")
-    assert len(records) == 12
+    misfits = {}
     for record in records:
         assert (record.usable, record.gaps_s, record.band_hz[0] < 0.003) == ((True,) * 3, (), True)
         theirs = [obspy.read(folder / f"sac/BK.{record.station}.00.BH{axis}")[0] for axis in "RTZ"]
@@ -119,13 +119,15 @@ def test_byron_displacements_match_those_processed_by_others(data):
         turn = np.array([[np.cos(away), np.sin(away), 0], [-np.sin(away), np.cos(away), 0], [0, 0, 1]])
         size = 1 << 16
         frequency = np.fft.rfftfreq(size, record.dt_s)[1:]
-        tapered = turn @ record.acceleration_m_s2 * signal.windows.tukey(14400, 0.2)
+        tapered = signal.detrend(turn @ record.acceleration_m_s2) * signal.windows.tukey(14400, 0.1)
         gain = np.abs(signal.sosfreqz(band, frequency, fs=40)[1]) ** 2 / -((2 * np.pi * frequency) ** 2)
         found = np.fft.irfft(np.fft.rfft(tapered, size) * np.append(0, gain))
         waves = slice(60 * 40, 210 * 40)
-        misfit = np.linalg.norm(found[:, waves] - expected[:, waves]) / np.linalg.norm(expected[:, waves])
-        print(record.station, f"{misfit:.4f}")
-        assert misfit < 10, record.station
+        error = np.linalg.norm(found[:, waves] - expected[:, waves])
+        misfits[record.station] = round(float(error / np.linalg.norm(expected[:, waves])), 3)
+    print(misfits)
+    # At the noisiest stations, ObsPy's own route through acceleration is a tenth from the reference too.
+    assert (len(misfits), np.median([*misfits.values()]) < 0.04, max(misfits.values()) < 0.12) == (12, True, True)
 
 
 def nied_sac(folder, station, counts=COUNTS, **sac):

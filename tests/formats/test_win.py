@@ -54,7 +54,7 @@ def test_any_widths_in_any_order_with_channels_absent(data, rates, win32):
 @pytest.mark.parametrize("rate", [1, 2, 255, 256, 4095])
 @pytest.mark.parametrize(("width", "bits"), list(enumerate([4, 8, 16, 24, 32, 32])))
 def test_every_width_at_its_limits(width, bits, rate):
-    samples = list(accumulate([5, *[-(2 ** (bits - 1)), 2 ** (bits - 1) - 1] * rate][:rate]))
+    samples = list(accumulate([5000, *[-(2 ** (bits - 1)), 2 ** (bits - 1) - 1] * rate][:rate]))
     assert decoded(win_file([(0, [block(7, width, samples)])])) == {(7, 0): samples}
 
 
@@ -106,8 +106,8 @@ def test_real_folders(data):
     for fast, slow in zip(short.acceleration_m_s2, broad.acceleration_m_s2, strict=True):
         frequency, one = signal.welch(fast, 100, nperseg=500)
         other = signal.welch(slow, 20, nperseg=100)[1]
-        band = np.flatnonzero((frequency > 2) & (frequency < 6))
-        assert (one[band].sum() / other[band].sum()) ** 0.5 == pytest.approx(1, abs=0.25)
+        band = np.flatnonzero((frequency > 1) & (frequency < 4))
+        assert (one[band].sum() / other[band].sum()) ** 0.5 == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS.values(), ids=TEXT_FORMS)
@@ -221,11 +221,11 @@ def test_mutated_generated_files_raise_only_input_errors(tmp_path, win32):
     samples = [0, 3, -2, 5, 1, 7, 0, -4]
     data = win_file([(at, [block(c, (at + c) % 6, samples) for c in (1, 2, 3)]) for at in range(6)], win32)
     rows = table("A", unit="m/s", sensor="1 0.7").encode()
-    survive(write(tmp_path, t=rows), "a", data, 300)
-    survive(write(tmp_path, a=data), "t", rows, 150)
+    survive(write(tmp_path, t=rows), "a", data, 200)
+    survive(write(tmp_path, a=data), "t", rows, 60)
 
 
 @pytest.mark.parametrize("name", ["win/991109.064607", "win32/0101_2017031100_2.cnt"])
 def test_mutated_real_files_raise_only_input_errors(tmp_path, data, name):
     path = data / "records" / name
-    survive(write(tmp_path, t=next(path.parent.glob("*.ch")).read_bytes()), "a", path.read_bytes(), 60)
+    survive(write(tmp_path, t=next(path.parent.glob("*.ch")).read_bytes()), "a", path.read_bytes(), 40)

@@ -22,7 +22,7 @@ SHOULDER = 30
 STUCK_S = 1.0
 STRONG_SHARE = 0.2  # of the peak horizontal acceleration
 STRONG_MARGIN_S = 2.0
-RAGGED_END_S = 1.0
+RAGGED_END_SHARE = 0.02  # of the record
 _LEVELS_COMPARED = 20
 _FEW_SAMPLES = 20
 
@@ -90,5 +90,6 @@ def gaps_in_shaking(record: Record) -> list[tuple[float, float]]:
         for start, end in record.gaps_s
         if start <= strong[-1] + STRONG_MARGIN_S and end >= strong[0] - STRONG_MARGIN_S
         # Components seldom start and end on the very same sample.
-        if end - start >= RAGGED_END_S or (start > 0 and end < record.duration_s + record.dt_s / 2)
+        if end - start >= RAGGED_END_SHARE * record.duration_s
+        or (start > 0 and end < record.duration_s + record.dt_s / 2)
     ]

@@ -61,6 +61,10 @@ def acceleration(
 def _deconvolved(values: NDArray, dt_s: float, response: Response) -> tuple[NDArray, tuple[float, float]]:
     from scipy import fft
 
+    if response.derivatives:
+        # A seismometer's drift would come back hugely amplified.
+        time = np.linspace(-1, 1, len(values))
+        values = values - time * (time * values).sum() / (time**2).sum()
     # The ends are continued smoothly to zero outside the record: a taper would alter the samples inside it.
     extra = min(len(values) - 1, round(_RUN_OUT_S / dt_s))
     padded = np.pad(values, extra, "reflect", reflect_type="odd")
