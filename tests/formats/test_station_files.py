@@ -166,7 +166,7 @@ def test_a_station_table_places_and_turns_a_sensor(tmp_path, form):
 
 
 def test_the_scenario_overrides_the_table_key_by_key(tmp_path):
-    write(tmp_path, a=of_counts(quake(6, 2)), t=table("E.AYHM", "E.ELSM"), s=STATIONS)
+    write(tmp_path, a=of_counts(quake(6, 2)), t=table("E.AYHM", "E.ELSM"), s=STATIONS.replace("AYHM", "ayhm\0"))
     listed, other = read_records(tmp_path, station_table=tmp_path / "s", stations={"E.AYHM": {"depth_m": 30}})
     assert (listed.depth_m, listed.latitude_deg, other.latitude_deg) == (30, 35.5, 35.6)
     assert "s has no row for 1 sensor(s): E.ELSM" in other.notes

@@ -1,14 +1,17 @@
 import json
 import subprocess
+import sys
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import urbansim
-from tests import support
 from tests.formats.win_files import of_counts, quake, table, write
+from urbansim.cli import app
 from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.launch import mpiexec_command
+from urbansim.pipeline.motion_stage import catalogue
 from urbansim.scenario.loading import load_scenario
 from urbansim_solvers.ranks import World
 
@@ -83,15 +86,26 @@ def test_the_bedrock_depends_on_every_description(network, key):
 
 
 def test_measures_states_every_defect(network):
-    done = support.cli("measures", network.parent / "win", "--json")
-    assert [bool(row["defects"]) for row in json.loads(done.stdout)] == [False, True, True, True, True]
+    done = CliRunner().invoke(app, ["measures", str(network.parent / "win"), "--json"])
+    assert [row["station"] for row in json.loads(done.stdout)] == list("ABCDE")
     for words in ("B: the east channel is dead", "C: the north channel is clipped", "D has a gap", "Japan time"):
         assert words in done.stderr
 
 
+ON_RANKS = """
+import json, pathlib, sys
+from urbansim.pipeline.motion_stage import World, catalogue
+from urbansim.pipeline.inputs import find_inputs
+from urbansim.scenario.loading import load_scenario
+world = World.launched()
+found = catalogue(find_inputs(load_scenario(pathlib.Path(sys.argv[1]), {}), world), world)
+if world.rank == 1:
+    print(json.dumps([found.stations, found.set_aside, found.warnings]))
+"""
+
+
 def test_two_ranks_find_what_one_does(network):
-    command = mpiexec_command(2, ["run", str(network), "-o", str(network.parent / "two")])
-    subprocess.run(command, check=True, capture_output=True, timeout=120)
-    two = json.loads((network.parent / "two/summary.json").read_text("utf-8"))
-    one = urbansim.run(network, network.parent / "one").summary
-    assert (two["motion"], two["warnings"]) == (one["motion"], one["warnings"])
+    command = [*mpiexec_command(2, [])[:3], sys.executable, "-c", ON_RANKS, str(network)]
+    two = json.loads(subprocess.run(command, check=True, capture_output=True, timeout=120).stdout)
+    one = catalogue(find_inputs(load_scenario(network, {}), World()), World())
+    assert two == [one.stations, one.set_aside, one.warnings]

@@ -11,7 +11,7 @@ from urbansim.cli import common
 from urbansim.cli.wording import aligned
 
 _TABLE = {
-    "sensor": ("station", ""),
+    "station": ("station", ""),
     "level": ("level", ""),
     "start_utc": ("start (UTC)", ".19"),
     "pga_cm_s2": ("PGA gal", ".1f"),
@@ -23,7 +23,6 @@ _TABLE = {
     "max_sva_cm_s": ("Sva cm/s", ".1f"),
     "long_period_class": ("long-period", ""),
 }
-_TEXTS = ("station", "sensor", "defects")
 
 
 def measures(
@@ -60,16 +59,15 @@ def measures(
     from urbansim.motion.spectra import spectra_table
 
     with common.failures_reported(as_json):
-        rows, tables, assumed = [], [], []
+        rows, names, tables, assumed = [], [], [], []
         keys = {"station_table": station_table, "win_utc_offset_h": win_utc_offset, "screening": screening}
         sensors, notes = read_sensors(*files, units=units, dt_s=dt, exclude=exclude or [], **keys)
         for number, sensor in enumerate(sensors, 1):
             record = sensor.record()
             rows.append(intensity.measures(record, fixed_filter=fixed_filter or intensity.FIXED_FILTER))
-            defects = sensor.defects()
-            rows[-1] |= {"sensor": sensor.name, "defects": "; ".join(defects)}
+            names.append(sensor.name)
             assumed.append(sensor.assumed())
-            doubts = [note for channel in sensor.channels for note in channel.notes] + defects
+            doubts = [note for channel in sensor.channels for note in channel.notes] + sensor.defects()
             if len(sensor.channels) < 3:
                 doubts.append(
                     f"{sensor.name} has {len(sensor.channels)} of three components, so its measures may be low"
@@ -95,10 +93,10 @@ def measures(
         elif as_csv:
             writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
             writer.writeheader()
-            writer.writerows(row | {key: csv_output.as_text(row[key]) for key in _TEXTS} for row in rows)
+            writer.writerows(row | {"station": csv_output.as_text(row["station"])} for row in rows)
         else:
             cells = [
                 ["" if row[key] is None else format(row[key], style) for key, (_, style) in _TABLE.items()]
-                for row in rows
+                for row in (each | {"station": name} for each, name in zip(rows, names, strict=True))
             ]
             print(aligned([[heading for heading, _ in _TABLE.values()], *cells], left=3))

@@ -149,7 +149,7 @@ def _piece(trace: Any, path: Path, kind: str, notes: tuple[str, ...]) -> Piece:
         raise InputError("samples are missing or are not numbers", _AGAIN, path, place)
     placed = abs(sac.get("stla", 0)) <= 90 and abs(sac.get("stlo", 0)) <= 360
     if not (
-        1e-6 < stats.delta <= 1 and placed and 1 < _start(trace).year < 9000 and np.isfinite([*sac.values()]).all()
+        1e-5 <= stats.delta <= 1 and placed and 1 < _start(trace).year < 9000 and np.isfinite([*sac.values()]).all()
     ):
         problem = "the sampling interval, the time or the station's position is impossible"
         raise InputError(problem, "Correct the header.", path, place)

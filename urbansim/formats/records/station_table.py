@@ -86,8 +86,10 @@ def read(path: Path, encoding: str | None = None) -> StationTable:
 
 
 def _name(table: Table, columns: dict[str, tuple[int, float]], line: int, cells: list[str]) -> str:
+    # Fixed-width exports pad names with NULs.
     network, station = (
-        text.plain(cells[columns[field][0]]).upper() if field in columns else "" for field in ("network", "station")
+        text.plain(cells[columns[field][0]].replace("\0", "")).upper() if field in columns else ""
+        for field in ("network", "station")
     )
     if not station:
         raise InputError("the station is missing", "Name it, or remove the row.", table.path, f"line {line}")
