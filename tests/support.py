@@ -17,6 +17,7 @@ import pytest
 import urbansim
 from urbansim.examples.shaking import as_csv, generated_motion
 from urbansim.motion.signals import strongest_window
+from urbansim.scenario.loading import format_setting
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("URBANSIM_DATA", ROOT.parent / "shared" / "data"))
@@ -63,6 +64,26 @@ def write_hamlet(folder, buildings=HAMLET, extra="", duration_s=8):
     return scenario
 
 
+def write_toml(path, sections):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lines = (
+        f"[{name}]\n" + "\n".join(format_setting(*each) for each in table.items()) for name, table in sections.items()
+    )
+    path.write_text("\n".join(lines), "utf-8")
+    return path
+
+
+def write_sac(folder, station, acceleration, dt_s, start, longitude, latitude, depth_m=0.0):
+    """North, east and up, in m/s²."""
+    import obspy
+
+    folder.mkdir(parents=True, exist_ok=True)
+    for axis, values in zip("NEZ", acceleration, strict=True):
+        header = {"station": station, "channel": f"HN{axis}", "delta": dt_s, "starttime": start}
+        place = {"stla": latitude, "stlo": longitude, "stdp": depth_m}
+        obspy.Trace(values.astype(np.float32), header | {"sac": place}).write(str(folder / f"{station}.{axis}"), "SAC")
+
+
 def shaking(seed=5, pga_m_s2=6.0, duration_s=15):
     """A generated ground acceleration in m/s², sampled every 0.01 s."""
     return generated_motion(seed, pga_m_s2, 2.0, duration_s)[0]
@@ -79,7 +100,7 @@ def strongest(name, seconds):
 def contents(folder):
     """Everything in a finished run's results, apart from its timings, in a form that can be compared."""
     found = {"summary": urbansim.open_results(folder).summary | {"run": None}}
-    for path in [folder / "buildings.csv", folder / "report.html", *sorted((folder / "paraview").rglob("*.*"))]:
+    for path in [*sorted(folder.glob("**/*.csv")), folder / "report.html", *sorted((folder / "paraview").rglob("*.*"))]:
         found[str(path.relative_to(folder))] = hashlib.sha256(path.read_bytes()).hexdigest()
 
     def add(name, item):

@@ -30,11 +30,9 @@ class EpicentralFrame:
 
     def place(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """North, east, and the angle in radians that turns an azimuth on the plane into the true one there."""
-        count = len(longitude)
-        centre = ([value] * count for value in (self.longitude_deg, self.latitude_deg))
-        out, back, distance = np.array(
-            _WGS84.inv(*centre, np.asarray(longitude).tolist(), np.asarray(latitude).tolist())
-        )
+        centre = [self.longitude_deg] * len(longitude), [self.latitude_deg] * len(longitude)
+        ends = np.asarray(longitude).tolist(), np.asarray(latitude).tolist()
+        out, back, distance = np.array(_WGS84.inv(*centre, *ends))
         angle, turn = np.radians(out), np.radians((back - out) % 360 - 180)
         return distance * np.cos(angle), distance * np.sin(angle), np.where(distance > 0, turn, 0.0)
 

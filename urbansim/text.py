@@ -80,7 +80,8 @@ def detect_encoding(path: Path, stated: str | None = None) -> str:
 def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
     """The decoded file, with every kind of line end read as a newline."""
     try:
-        file = io.TextIOWrapper(path.open("rb"), detect_encoding(path, encoding))
+        detected = detect_encoding(path, encoding)
+        file = io.TextIOWrapper(path.open("rb"), detected)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "Check the path and permissions.", path) from None
     with file:

@@ -8,7 +8,8 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
-K, T = TypeVar("K"), TypeVar("T")
+K = TypeVar("K")
+T = TypeVar("T")
 _STOP_TAG = 7
 _DEAL_BYTES = 20  # a request and its answer, pickled
 _POLL_INTERVAL_S = 0.002

@@ -1,4 +1,4 @@
-"""The exponential and Bessel functions on SIMD lanes, to single precision. All coefficients are Taylor's or Hankel's."""
+"""The exponential and Bessel functions on SIMD lanes, to single precision. Coefficients are Taylor's or Hankel's."""
 
 import math
 from typing import Any

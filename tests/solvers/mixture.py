@@ -1,4 +1,4 @@
-"""A posterior with a known answer: three well-separated Gaussians. Run as a script, it samples on the ranks launched."""
+"""A posterior with a known answer: three well-separated Gaussians. As a script, it samples on the ranks launched."""
 
 import math
 import sys

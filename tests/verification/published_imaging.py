@@ -7,18 +7,24 @@ import functools
 from datetime import UTC, datetime
 
 import numpy as np
+from scipy import signal
 
+from tests.support import write_sac, write_toml
 from tests.verification import wave_peers
 from urbansim.geography import EpicentralFrame
 from urbansim.imaging.mechanism import double_couple
-from urbansim.motion.record import Record
 from urbansim_solvers.layered import Medium
 
 ORIGIN = datetime(2016, 1, 1, tzinfo=UTC)
 DENSITY, QS = np.array([1950.0, 2150, 2300, 2650]), np.array([100.0, 200, 340, 400])
 TRUE_MEDIUM = Medium(
-    np.array([200.0, 1300, 1500]), np.array([1800.0, 2400, 3200, 5500]), np.array([500.0, 1000, 1700, 3200]), DENSITY, 1.7 * QS, QS
-)  # fmt: skip
+    np.array([200.0, 1300, 1500]),
+    np.array([1800.0, 2400, 3200, 5500]),
+    np.array([500.0, 1000, 1700, 3200]),
+    DENSITY,
+    1.7 * QS,
+    QS,
+)
 START_LAYERS = [(300, 1900, 600), (1400, 2500, 1100), (1600, 3300, 1800), (None, 5500, 3200)]
 # x is taken as north and y as east.
 TRUE_SOURCE, START_SOURCE, START_DELAY_S = np.array([-10e3, 10e3, 25e3]), np.array([-5e3, 15e3, 20e3]), 0.05
@@ -66,17 +72,17 @@ def clean_acceleration():
     ]
 
 
-def records(noise, seed):
-    """White noise is added whose rms in the band and window is ``noise`` times the records'."""
-    from scipy import signal
+def write_scenario(folder, noise, seed, **sampler):
+    """SAC files and the scenario at the published start.
 
+    White noise is added whose rms in the band and window is ``noise`` times the records'.
+    """
     clean = clean_acceleration()
     hiss = np.random.default_rng(seed).standard_normal(clean.shape)
     band = signal.butter(4, BAND_HZ, "bandpass", fs=1 / DT_S, output="sos")
     signal_rms, hiss_rms = (
         signal.sosfiltfilt(band, each)[..., : round(WINDOW_S[1] / DT_S)].std() for each in (clean, hiss)
     )
-    made = []
     for name, values, north, east in zip(
         NAMES, clean + noise * signal_rms / hiss_rms * hiss, *positions(), strict=True
     ):
@@ -84,8 +90,11 @@ def records(noise, seed):
         # PyGRT's north is the plane's; a real sensor's is the meridian.
         (turn,) = FRAME.place([longitude], [latitude])[2]
         rotation = np.array([[np.cos(turn), -np.sin(turn), 0], [np.sin(turn), np.cos(turn), 0], [0, 0, 1]])
-        made.append(Record(name, rotation @ values, DT_S, "surface", ORIGIN, latitude, longitude, 0.0))
-    return made
+        write_sac(folder / "records", name, rotation @ values, DT_S, ORIGIN, longitude, latitude)
+    return write_toml(
+        folder / "scenario.toml",
+        {"motion": {"records": ["records"], "units": "m/s2"}, "imaging": imaging(seed, **sampler)},
+    )
 
 
 def imaging(seed, **sampler):
@@ -112,4 +121,21 @@ def imaging(seed, **sampler):
             for (h, vp, vs), density, q in zip(START_LAYERS, DENSITY.tolist(), QS.tolist(), strict=True)
         ],
         "sampler": {"seed": seed, **sampler},
+    }
+
+
+def figures(image):
+    """From a summary's imaging section."""
+    unknowns = image["unknowns"]
+    error = {name: unknowns[name]["estimate"] - value for name, value in TRUTH.items()}
+    return {
+        "horizontal_m": np.hypot(error["north_m"], error["east_m"]),
+        "depth_m": abs(error["depth_m"]),
+        "outside": [
+            name
+            for name, value in TRUTH.items()
+            if not unknowns[name]["interval_99"][0] <= value <= unknowns[name]["interval_99"][1]
+        ],
+        "deviations": max(abs(unknowns[name]["mean"] - value) / unknowns[name]["sd"] for name, value in TRUTH.items()),
+        "left_out_vr": next(row["variance_reduction"] for row in image["fit"] if row["role"] == "left out"),
     }

@@ -63,8 +63,16 @@ def worst_error(omega, found, expected, until_s=None):
 def test_against_pygrt(name):
     of, source_depth, depth, reach, top, period = (CASES | SHALLOW)[name]
     place = (source_depth, reach * NORTH, reach * EAST, depth)
+    # PyGRT's quicker way to converge is itself 3 % from its peak-and-trough averaging where the depths are equal.
     omega, expected = wave_peers.pygrt_spectra(
-        of, TENSOR, *place, 1 / (4 * top), round(4 * top * period), top, Length=40
+        of,
+        TENSOR,
+        *place,
+        1 / (4 * top),
+        round(4 * top * period),
+        top,
+        Length=40,
+        converg_method="PTAM" if source_depth == depth else "AUTO",
     )
     error = worst_error(omega, ours(of, *place, omega), expected)
     print(f"\nPyGRT, {name}: {error:.3%}")
@@ -112,13 +120,13 @@ def test_the_wavenumber_sum_converges_at_fourth_order():
     rock, omega = medium((0, 6000, 3400, 2700, np.inf)), np.array([2.0 - 1.5j])
     offset = np.array([[3000, 4000, -2000.0]])
     expected, errors = wave_peers.full_space_spectra(6000, 3400, 2700, TENSOR, offset, omega), []
-    for step in (1e-4, 5e-5, 2.5e-5):
+    for step in (2e-4, 1.4e-4, 1e-4):
         greens = layered.Integrands(rock, 300e3, np.array([298e3]), omega, step).greens(
             np.array([5000.0]), np.zeros(1, int)
         )
         found = layered.radiate(greens, np.arctan2([4000], 3000), TENSOR, np.ones((1, 1)))
         errors.append(np.linalg.norm(found - expected) / np.linalg.norm(expected))
-    order = np.log2(errors[0] / errors[-1]) / 2
+    order = np.log2(errors[0] / errors[-1])
     print(f"\nwavenumber step: errors {np.round(errors, 6)}, order {order:.2f}")
     assert 3.7 < order < 4.5
 

@@ -1,6 +1,6 @@
 """Ground velocity in flat layers by PyGRT, by pyprop8 and in closed form. None of it uses our solver.
 
-Every function returns ``[receiver, north east or up, sample]`` from the origin time, through the same Gaussian low pass.
+Spectra are ``[receiver, north east or up, frequency]``, at complex frequencies.
 """
 
 import tempfile

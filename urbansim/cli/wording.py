@@ -40,6 +40,22 @@ def _inputs(summary: dict[str, Any]) -> list[str]:
     lines = ["Records:   " + some(f"{each['name']} ({each['pga_cm_s2']:,.0f} gal)" for each in motion["stations"])]
     if motion["set_aside"]:
         lines.append(f"Set aside: {some(motion['set_aside'])}")
+    if image := summary.get("imaging"):
+        source, sampler = image["source"], image["sampler"]
+        lines.append(
+            f"Source:    Mw {source['magnitude']:.2f} at {source['latitude_deg']:.4f}, {source['longitude_deg']:.4f}, "
+            f"{source['depth_m'] / 1000:.1f} km deep; strike/dip/rake "
+            + " or ".join("{:.0f}/{:.0f}/{:.0f}".format(*plane) for plane in source["planes_deg"])
+        )
+        fits = [
+            f"{row['variance_reduction']:.1f} % {row['role']}"
+            for row in image["fit"]
+            if row["prediction"] == "image" and [row["low_hz"], row["high_hz"]] == image["band_hz"]
+        ]
+        lines.append(
+            f"Imaging:   {'converged' if sampler['converged'] else 'NOT converged'}, "
+            f"{sum(sampler['round_trips'])} round trips; variance reduction {', '.join(fits)}"
+        )
     if ground := summary["ground"]:
         fits = [
             f"{each['name']} {each['variance_reduction']:.1f} %"

@@ -6,15 +6,21 @@ from pathlib import Path
 
 from urbansim.errors import InputError, suggestion
 
-EXAMPLES = {"town": "A generated town of about 1,500 buildings over a buried valley, under a generated record."}
+EXAMPLES = {
+    "town": "A generated town of about 1,500 buildings over a buried valley, under a generated record.",
+    "mesonet": "That town, shaken by a wavefield imaged from the generated WIN32 records of 18 borehole stations.",
+}
 
 
 def write_example(name: str, folder: str | PathLike[str]) -> Path:
     """Write an example's scenario and inputs into ``folder``, and return the scenario's path."""
     if name not in EXAMPLES:
         raise InputError(f"there is no example '{name}'", suggestion(name, EXAMPLES))
-    files: dict[str, str] = importlib.import_module(f"urbansim.examples.{name}").files()
-    contents = {Path(folder, relative): content.encode() for relative, content in files.items()}
+    files: dict[str, str | bytes] = importlib.import_module(f"urbansim.examples.{name}").files()
+    contents = {
+        Path(folder, relative): content.encode() if isinstance(content, str) else content
+        for relative, content in files.items()
+    }
     try:
         for path, content in contents.items():
             if path.exists() and path.read_bytes() != content:

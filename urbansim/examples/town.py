@@ -11,7 +11,7 @@ from urbansim import geography
 from urbansim.examples.shaking import as_csv, generated_motion
 
 # In Tokyo Bay, so that the town is mistaken for no real one.
-_LONGITUDE, _LATITUDE = 139.85, 35.52
+LONGITUDE, LATITUDE = 139.85, 35.52
 _BLOCKS, _BLOCK_M, _STREET_M = (14, 10), (60.0, 48.0), 9.0
 _CENTRE, _OLD_QUARTER = np.array([520.0, 330.0]), np.array([230.0, 190.0])
 
@@ -84,7 +84,7 @@ def _clay_bottom() -> str:
 
 
 def _degrees(metres: np.ndarray) -> np.ndarray:
-    return np.add((_LONGITUDE, _LATITUDE), metres / np.array(geography.metres_per_degree(np.array(_LATITUDE))))
+    return np.add((LONGITUDE, LATITUDE), metres / np.array(geography.metres_per_degree(np.array(LATITUDE))))
 
 
 def _lots(rng: np.random.Generator) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -61,23 +61,24 @@ def estimate(chains: Chains, posterior: Posterior, options: Imaging, frame: Epic
     warnings = []
     if unmixed:
         warnings.append(
-            f"The imaging did NOT converge: R-hat reaches {r_hat.max():.2f} (limit {MAX_R_HAT}) and the effective sample size "
-            f"falls to {effective.min():.0f} (limit {MIN_EFFECTIVE}), for {some(unmixed)}. Its estimate and intervals may be wrong. "
-            "Raise imaging.sampler.burn_in and steps, or lower the top of band_hz."
+            f"The imaging did NOT converge, for {some(unmixed)}: R-hat reaches {r_hat.max():.2f} (limit {MAX_R_HAT}), "
+            f"and the effective sample size falls to {effective.min():.0f} (limit {MIN_EFFECTIVE}). Its estimate and "
+            "intervals may be wrong. Raise imaging.sampler.burn_in and steps, or lower the top of band_hz."
         )
     elif unchecked:
         warnings.append(
-            "The imaging is NOT known to have converged: its one chain made no round trip, so it may be in the wrong mode. "
-            "Use two chains or more."
+            "The imaging is NOT known to have converged: its one chain made no round trip, "
+            "so it may be in the wrong mode. Use two chains or more."
         )
     if parted:
         warnings.append(
-            f"Of the imaging's {BEST} best samples, {parted} lie in another mode than the best, so their mean may fit badly."
+            f"Of the imaging's {BEST} best samples, {parted} lie in another mode than the best, "
+            "so their mean may fit badly."
         )
     if fit < _POOR_FIT:
         warnings.append(
-            f"The image explains only {fit:.0f} % of the records' variance, and a poor fit understates the motion in its band. "
-            "Check the source's time, mechanism and rise time, or lower the top of band_hz."
+            f"The image explains only {fit:.0f} % of the records' variance, and a poor fit understates the motion in "
+            "its band. Check the source's time, mechanism and rise time, or lower the top of band_hz."
         )
     if strained := unknowns.strained(x, _STRAINED):
         warnings.append(

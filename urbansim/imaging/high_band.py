@@ -6,7 +6,7 @@ stations; each band is therefore rescaled to the weighted geometric mean of the 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +57,7 @@ def spectrum_of(
     count: int,
     span_s: tuple[float, float],
 ) -> NDArray:
-    """The first ``count`` Fourier coefficients over ``period_s`` of a record lifted to the surface and cut to a span."""
+    """The first ``count`` Fourier coefficients over ``period_s`` of a record, lifted to the surface and cut."""
     times = start_s + record.dt_s * np.arange(record.acceleration_m_s2.shape[1])
     kept = (times >= span_s[0]) & (times <= span_s[1])
     if not kept.any():
@@ -94,7 +94,7 @@ class HighBand:
         parameters: ImagingParameters,
     ) -> None:
         self._model, self._north, self._east, self._load, self._parameters = model, north_m, east_m, load, parameters
-        self._groups: Sequence[tuple[slice, NDArray]] = (
+        self._groups = (
             (slice(2), usable[:, :2].all(axis=1)),
             (slice(2, 3), usable[:, 2]),
         )
@@ -143,7 +143,7 @@ class HighBand:
         return self._stations[number]
 
     def weights(self, north: float, east: float, usable: NDArray) -> tuple[NDArray, NDArray]:
-        """Stations and their shares, by Franke and Little's form of Shepard's rule: all to a station at its own place."""
+        """Stations and their shares, by Franke and Little's form of Shepard's rule: at a station, all is its own."""
         stations = np.flatnonzero(usable)
         distance = np.maximum(np.hypot(self._north[stations] - north, self._east[stations] - east), 1e-3)
         reach = _REACH * np.sort(distance)[: self._parameters.neighbours][-1]
@@ -161,7 +161,7 @@ class HighBand:
             delay = np.exp(-1j * omega * arrival).astype(np.complex64)
             for components, usable in self._groups:
                 if usable.any():
-                    stations, weights = self.weights(north[point], east[point], usable)
+                    stations, weights = self.weights(north[point], east[point], np.asarray(usable))
                     spectrum = self._blend(stations, weights, components, spreading) * shape[components] * delay
                     values[point, components] = fft.irfft(spectrum, self._size, norm="forward")[:, : self._samples]
         return values
@@ -170,7 +170,7 @@ class HighBand:
         parts = [
             (weight, *self._station(number)) for number, weight in zip(stations.tolist(), weights.tolist(), strict=True)
         ]
-        blend = sum(weight * spectrum[components] for weight, spectrum, _ in parts)
+        blend = np.asarray(sum(weight * spectrum[components] for weight, spectrum, _ in parts))
         wanted = sum(weight * amplitude[components] for weight, _, amplitude in parts) + math.log(spreading)
         gain = np.exp(wanted - self._log_amplitude(blend)).astype(np.float32)
         return np.asarray(blend * (gain[:, self._band] * (1 - self._share) + gain[:, self._band + 1] * self._share))

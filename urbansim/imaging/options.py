@@ -44,10 +44,15 @@ class Imaging(Section):
     filter_order: Annotated[int, Field(ge=1, le=8)] = 4
     quantity: Literal["acceleration", "velocity", "displacement"] = "acceleration"
     weights: Literal["equal", "distance", "amplitude"] = "equal"
-    unknowns: Annotated[list[Unknown], Field(min_length=1)] = [
-        "layers", "epicentre", "depth", "origin_time", "moment", "noise",
-    ]  # fmt: skip
-    left_out: list[str] = []
+    unknowns: tuple[Unknown, ...] = (
+        "layers",
+        "epicentre",
+        "depth",
+        "origin_time",
+        "moment",
+        "noise",
+    )
+    left_out: tuple[str, ...] = ()
     reference_hz: Positive = 1.0
     broadband: bool = True
     crossover_hz: Hertz | None = None

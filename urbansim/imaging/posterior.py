@@ -18,6 +18,8 @@ _DIFFERENCE = 2e-3  # of a prior's width: large enough to stand clear of single 
 # At the hottest temperature, a perfect fit is only this much likelier, as a logarithm, than no motion at all.
 _HOTTEST_CONTRAST = 6.0
 _SHIFTS_AT_A_TIME = 8
+# Each distinct sensor depth costs as much as a layer, so depths are rounded to this share of a wavelength at most.
+_DEPTH_GRAIN = 1 / 400
 
 
 def processing_for(options: Imaging, priors: ImagingParameters) -> Processing:
@@ -38,9 +40,12 @@ class _Memo:
 class Forward:
     """Synthetics at a set of stations."""
 
-    def __init__(self, stations: Observations, process: Processing, fastest_m_s: float, farthest_m: float) -> None:
+    def __init__(
+        self, stations: Observations, process: Processing, start: layered.Medium, fastest_m_s: float, farthest_m: float
+    ) -> None:
         self.stations, self.omega = stations, process.frequencies.omega
-        self._depths, self._level = np.unique(stations.depth_m, return_inverse=True)
+        grain = 2.0 ** math.floor(math.log2(_DEPTH_GRAIN * start.vs.min() / process.band_hz[1]))
+        self._depths, self._level = np.unique(grain * np.round(stations.depth_m / grain), return_inverse=True)
         # One step for every proposal, or its error would make the posterior rough.
         self._step = layered.wavenumber_step(fastest_m_s, farthest_m, process.last_s)
         self.synthesis = process.frequencies.synthesis(process.times_s)
@@ -49,7 +54,7 @@ class Forward:
         """Acceleration ``[station, 3, ·]``, which ``synthesis`` takes to time."""
         north, east, medium = self.stations.north_m - model.north_m, self.stations.east_m - model.east_m, model.medium
         distance = np.hypot(north, east)
-        nearest = 4.0 ** math.floor(math.log(max(distance.min(), 1e-3), 4))
+        nearest = 2.0 ** math.floor(math.log2(max(distance.min(), 1e-3)))
         column = (medium.vp.tobytes(), medium.vs.tobytes(), medium.thickness.tobytes(), model.depth_m, nearest)
         if not memo or memo.column != column:
             memo = _Memo(
@@ -105,7 +110,7 @@ class Posterior(Target):
 
     def forward_at(self, stations: Observations) -> Forward:
         farthest = float(np.hypot(stations.north_m, stations.east_m).max()) + self._wander
-        return Forward(stations, self.process, self._fastest, farthest)
+        return Forward(stations, self.process, self.unknowns.model(self.start).medium, self._fastest, farthest)
 
     def log_prior(self, x: NDArray) -> float:
         return self.unknowns.log_prior(x)

@@ -1,4 +1,4 @@
-"""The one linear process that records and synthetics both go through: low pass, resample, taper, band-pass, window."""
+"""What records and synthetics both go through: low pass, resample, detrend, taper, band-pass, window."""
 
 import math
 
@@ -28,6 +28,10 @@ class Processing:
         self._taper = ramp(
             np.minimum(self.times_s - self.times_s[0], self.times_s[-1] - self.times_s) / (self._lead * self.dt_s)
         )
+        # A baseline error would leak through the taper, hugely so once integrated.
+        self._trend = np.array([np.ones(len(self.times_s)), np.linspace(-1, 1, len(self.times_s))])
+        weighted = self._trend * np.hanning(len(self.times_s))
+        self._to_trend = np.linalg.solve(weighted @ self._trend.T, weighted).T
         self._padded = fft.next_fast_len(
             len(self.times_s) + math.ceil(8 / (min(low, high - low) * self.dt_s)), real=True
         )
@@ -77,7 +81,9 @@ class Processing:
             / (2j * np.pi * frequency) ** INTEGRATIONS[quantity or self.quantity]
         )
         values = fft.irfft(
-            fft.rfft(acceleration * self._taper, self._padded) * np.append(0, gain), finer * self._padded
+            fft.rfft((acceleration - acceleration @ self._to_trend @ self._trend) * self._taper, self._padded)
+            * np.append(0, gain),
+            finer * self._padded,
         )
         return np.asarray(finer * values[..., finer * self._lead : finer * (self._lead + self.samples - 1) + 1])
 

@@ -40,17 +40,16 @@ def compare(model: Model, posterior: Posterior, stations: Observations, role: st
     model = model if role == FITTED else replace(model, shifts_s=np.zeros(1))
     both = np.array([stations.acceleration, forward.spectra(model)[0] @ forward.synthesis])
     present = np.repeat(stations.present, _FINER, axis=2)[..., : 1 - _FINER]
-    usable = present.any(axis=2) & stations.acceleration.any(axis=2)
+    usable = np.asarray(present.any(axis=2) & stations.acceleration.any(axis=2))
     rows = []
     for band in fit.sub_bands(process.band_hz):
-        ratios = fit.log_ratios(
-            *(process.filter(both, band, "acceleration", _FINER) * present), process.dt_s / _FINER, band
-        )
+        observed, synthetic = process.filter(both, band, "acceleration", _FINER) * present
+        ratios = fit.log_ratios(observed, synthetic, process.dt_s / _FINER, band)
         label = {"role": role, "prediction": "image", "low_hz": band[0], "high_hz": band[1]}
         waveforms = process.filter(both, band) * stations.present
         rows += [label | row for row in fit.fit_rows(stations.name, ratios, usable, waveforms)]
     observed, synthetic = process.filter(both, finer=_FINER)
-    times = np.linspace(*process.window_times_s[[0, -1]], observed.shape[-1])
+    times = np.linspace(process.window_times_s[0], process.window_times_s[-1], observed.shape[-1])
     return pd.DataFrame(rows, columns=COLUMNS), Waveforms(
         role, stations.name, times, np.where(present, observed, np.nan), synthetic
     )

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
-from urbansim.errors import InputError, RunError
+from urbansim.errors import InputError, RunError, suggestion
 from urbansim.formats import atomic, hdf5
 from urbansim.pipeline.check import inspect
 from urbansim.pipeline.folder import HDF5, REPORT, SUMMARY
@@ -48,6 +48,12 @@ class Results:
     def mesh(self) -> pd.DataFrame:
         """Damage rates by JIS mesh code; empty outside Japan."""
         return hdf5.read_table(self.folder / HDF5, "mesh")
+
+    def imaging(self, table: Literal["samples", "fit", "shaking"]) -> pd.DataFrame:
+        """A table of the folder ``imaging``; empty if the run had none."""
+        if table not in (known := ("samples", "fit", "shaking")):
+            raise InputError(f"there is no imaging table '{table}'", suggestion(table, known))
+        return hdf5.read_table(self.folder / HDF5, f"imaging_{table}")
 
     def scenario(self) -> dict[str, Any]:
         """The scenario that was run, with every default filled in."""

@@ -13,7 +13,7 @@ from urbansim.formats.records.plain_csv import write_record
 from urbansim.ground import bedrock
 from urbansim.pipeline.motion_stage import Shaking
 from urbansim.pipeline.progress import Progress
-from urbansim.pipeline.soil_stage import Ground
+from urbansim.pipeline.soil_stage import Ground, bedrock_file
 from urbansim_solvers.ranks import World
 
 # Peaks of the bedrock motion, and of its reproduction at the surface, over the record's, that are worth a warning.
@@ -32,7 +32,7 @@ def find_bedrock_motions(
             described[index] = {"name": station["name"], "soil": soil.origin}
             if soil.column is None:
                 continue
-            path = ground.folder / f"{index:05d}.npz"
+            path = bedrock_file(ground.folder, index)
             if (saved := atomic.read_arrays(path)) is None:
                 record = shaking.field.load(index)
                 if soil.above_sensor is not None:
@@ -51,7 +51,7 @@ def find_bedrock_motions(
                 "converged": bool(saved["variance_reduction"].min() >= options.min_variance_reduction),
             }
             progress.advance((task + 1) / len(wanted))
-    described = {index: each for part in world.allgather(described) for index, each in part.items()}
+    described = world.merged(described)
     warnings = [doubt for index in wanted for doubt in _doubts(described[index], shaking.stations[index], ground)]
     return [described[index] for index in wanted], warnings
 
@@ -91,5 +91,6 @@ def write_bedrock_motions(ground: Ground, wanted: Sequence[int], folder: Path, w
     with world.together():
         for index in world.share(wanted):
             world.poll()
-            record = ground.outcrops.load(index)
+            if (record := ground.outcrops.load(index)).level == "within":
+                continue
             write_record(folder / (re.sub(r"[^\w.-]+", "_", f"{index + 1:03d}_{record.station}")[:80] + ".csv"), record)

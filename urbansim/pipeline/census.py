@@ -89,7 +89,11 @@ def _total(counts: list[dict[str, Any]], inputs: Inputs, inventory: Inventory, s
         warnings.append(
             f"{totals['far']:,} buildings are over {inputs.scenario.motion.far_station_m / 1000:g} km from their "
             f"record, up to {use['max'].max() / 1000:,.0f} km. "
-            "The result shows what that shaking would do if it came here."
+            + (
+                "The imaged motion is extrapolated there."
+                if inputs.scenario.imaging
+                else "The result shows what that shaking would do if it came here."
+            )
         )
     if totals["extrapolated"]:
         warnings.append(

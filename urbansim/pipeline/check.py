@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from urbansim.pipeline.inputs import find_inputs
+from urbansim.pipeline.inputs import Inputs, find_inputs
 from urbansim.pipeline.preparation import Prepared, prepare
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import plan_tasks
@@ -26,20 +27,26 @@ _MEMORY_PER_CHUNK_ROW, _MEMORY_PER_BUILDING = 1.5e4, 200
 _DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2000, 150
 _DECONVOLUTION_PER_SAMPLE, _DECONVOLUTION_PER_ELEMENT = 2.5e4, 1e3
 _TYPICAL_STOREYS = 3
+_CURVATURES, _SAMPLER_OVERHEAD = 20, 1.3
 
 
-def inspect(scenario: Scenario, progress: Progress) -> dict[str, Any]:
+def inspect(scenario: Scenario, progress: Progress, inputs: Inputs | None = None) -> dict[str, Any]:
     """The summary that a run would start from, with an ``estimate``."""
     world = World()
     with tempfile.TemporaryDirectory(prefix="urbansim-check-") as scratch:
-        prepared = prepare(find_inputs(scenario, world), Path(scratch).joinpath, world, progress)
+        prepared = prepare(inputs or find_inputs(scenario, world), Path(scratch).joinpath, world, progress)
         cost = plan_tasks(prepared.city, prepared, Path(scratch, "response"), world).cost if prepared.city else 0.0
-    return prepared.summary() | {"estimate": _estimate(prepared, cost)}
+        return prepared.summary() | {"estimate": _estimate(prepared, cost)}
 
 
 def wall_time_s(estimate: dict[str, Any], ranks: int) -> float:
     """What a run on that many ranks like this machine's cores should take."""
-    shared_out = (("solve_s", ranks), ("by_chunk_s", estimate["chunks"]), ("by_station_s", estimate["stations"]))
+    shared_out = (
+        ("solve_s", ranks),
+        ("by_chunk_s", estimate["chunks"]),
+        ("by_station_s", estimate["stations"]),
+        ("by_replica_s", estimate["replicas"]),
+    )
     return float(estimate["serial_s"] + sum(estimate[key] / min(ranks, pieces) for key, pieces in shared_out))
 
 
@@ -47,6 +54,7 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
     rows = [chunk.rows for chunk in prepared.city.inventory.chunks] if prepared.city else [0]
     animation = prepared.scenario.output.animation
     frame_storeys = _TYPICAL_STOREYS * animation.frames if animation else 0
+    sampler = prepared.network.options.sampler if prepared.network else None
     step_s = _storey_step_s()
     estimate = {
         "storey_steps": cost,
@@ -54,6 +62,8 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
         "solve_s": cost * step_s,
         "stations": len(prepared.stations_in_use()),
         "by_station_s": sum(_deconvolution_cost(prepared, index) for index in prepared.stations_in_use()) * step_s,
+        "replicas": sampler.chains * sampler.replicas if sampler else 1,
+        "by_replica_s": _sampling_s(prepared),
         "by_chunk_s": sum(rows) * (_DIVIDED_PER_BUILDING + frame_storeys * _FRAME_PER_STOREY) * step_s,
         "serial_s": (_START_UP + sum(rows) * _SERIAL_PER_BUILDING) * step_s,
         "memory_per_rank_bytes": int(
@@ -73,6 +83,26 @@ def _deconvolution_cost(prepared: Prepared, index: int) -> float:
         return 0.0
     per_sample = _DECONVOLUTION_PER_SAMPLE + _DECONVOLUTION_PER_ELEMENT * int(column.elements[0])
     return float(prepared.shaking.stations[index]["samples"] * per_sample * prepared.ground.options.max_iterations / 2)
+
+
+def _sampling_s(prepared: Prepared) -> float:
+    """From timing a few steps here and now. Setting them up also checks the records against ``[imaging]``."""
+    if not (network := prepared.network):
+        return 0.0
+    posterior, sampler = (
+        network.posterior(network.observe(prepared.shaking.field.load, World())),
+        network.options.sampler,
+    )
+    timings = []
+    with threadpool_limits(1), network.limits_explained():
+        for _ in range(4):
+            started = time.perf_counter()
+            memo = posterior.misfit(posterior.start)[1]
+            for _ in posterior.cheap_blocks:
+                posterior.misfit(posterior.start, memo)
+            timings.append(time.perf_counter() - started)
+    steps = sampler.burn_in + sampler.steps + _CURVATURES * len(posterior.start)
+    return _SAMPLER_OVERHEAD * min(timings) * steps * sampler.chains * sampler.replicas
 
 
 def _storey_step_s() -> float:

@@ -14,8 +14,7 @@ from urbansim.formats import paraview
 from urbansim.motion.signals import strongest_window
 from urbansim.pipeline.building_table import BuildingResults
 from urbansim.pipeline.inventory_stage import Chunk
-from urbansim.pipeline.motion_stage import Shaking
-from urbansim.pipeline.preparation import City
+from urbansim.pipeline.preparation import City, Prepared
 from urbansim.scenario.schema import Animation
 from urbansim_meshing.extrusion import Prisms, extrude
 
@@ -31,13 +30,15 @@ _FACE_TYPES = {
 _SWAY_FACE_TYPES = {"drift": "float32", "theta_hat": "float32", "row": "int32"}
 
 
-def frame_times(animation: Animation, shaking: Shaking) -> list[float]:
-    """Seconds from the records' first sample; by default, the strongest stretch of the strongest record."""
-    start = animation.start_s
+def frame_times(animation: Animation, prepared: Prepared) -> list[float]:
+    """Seconds from the motion's first sample; by default, the strongest stretch at the strongest station."""
+    start, shaking = animation.start_s, prepared.shaking
     if start is None:
-        record = shaking.field.load(int(np.argmax([station["pga_cm_s2"] for station in shaking.stations])))
-        samples = max(1, round(animation.frames * animation.interval_s / record.dt_s))
-        start = record.dt_s * strongest_window(record.acceleration_m_s2[:2], samples)
+        number = int(np.argmax([station["pga_cm_s2"] for station in shaking.stations]))
+        field, station = prepared.network.field if prepared.network else shaking.field, shaking.field.stations[number]
+        (block,) = field.acceleration(np.array([station.longitude_deg or 0.0]), np.array([station.latitude_deg or 0.0]))
+        samples = max(1, round(animation.frames * animation.interval_s / block.dt_s))
+        start = block.dt_s * strongest_window(block.values[0, :2], samples)
     return (start + animation.interval_s * np.arange(animation.frames)).tolist()
 
 

@@ -18,13 +18,16 @@ from urbansim_solvers.ranks import World
 
 SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
 CSV, GEOPACKAGE, PARAVIEW, BEDROCK = "buildings.csv", "results.gpkg", "paraview", "bedrock"
-RESULTS = (BEDROCK, CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
+IMAGING = "imaging"
+RESULTS = (BEDROCK, IMAGING, CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
 # Users keep their own ParaView states beside ours, so that folder is replaced entry by entry.
-_PARAVIEW_ENTRIES = tuple(f"{PARAVIEW}/{name}" for name in ("buildings", "buildings.pvtp", "sway", "sway.pvd"))
+_PARAVIEW_ENTRIES = tuple(
+    f"{PARAVIEW}/{name}" for name in ("buildings", "buildings.pvtp", "sway", "sway.pvd", "wavefield", "wavefield.pvd")
+)
 # The summary comes last: while it is there, the results beside it are whole and belong together.
-_PUBLISHED = (BEDROCK, CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
+_PUBLISHED = (BEDROCK, IMAGING, CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
 _STAGES, _STATE, _LOCK = "stages", "state.json", "lock"
-_SIMULATION = ("inventory", "bedrock", "response")
+_SIMULATION = ("inventory", "bedrock", "imaging", "response")
 # The ranks of a run that was just killed take a moment to go.
 _LOCK_PATIENCE_S = 2.0
 
@@ -35,6 +38,7 @@ class RunFolder:
     def __init__(self, path: Path, inputs: Inputs) -> None:
         self.path, self.inputs = path.resolve(), inputs
         self._keys = inputs.keys()
+        self._simulation = [name for name in _SIMULATION if name in self._keys]
         self._stages = self.path / _STAGES
         self._lock: int | None = None
         self._state: dict[str, Any] = {}
@@ -88,7 +92,7 @@ class RunFolder:
         if resume and not overwrite:
             self._refuse_changes(has_results)
         if not resume:
-            for name in _SIMULATION:
+            for name in self._simulation:
                 shutil.rmtree(self.stage(name), ignore_errors=True)
         shutil.rmtree(self.stage("output"), ignore_errors=True)
         published = self._state.get("published", {})
@@ -150,7 +154,9 @@ class RunFolder:
             return
         now = self.inputs.dependencies()
         if changes := [
-            change for stage in _SIMULATION for change in _changes(self._state["dependencies"][stage], now[stage])
+            change
+            for stage in _SIMULATION
+            for change in _changes(self._state["dependencies"].get(stage, {}), now.get(stage, {}))
         ]:
             raise InputError(f"cannot resume: {some(changes)}", remedy, self.path)
 
@@ -175,7 +181,7 @@ class RunFolder:
         self._state["published"] = {"key": self._keys["output"], "bytes": _sizes(self.path)}
         atomic.write_json(self._stages / _STATE, self._state)
         for stage in self._stages.iterdir():
-            if stage.is_dir() and stage not in map(self.stage, _SIMULATION):
+            if stage.is_dir() and stage not in map(self.stage, self._simulation):
                 shutil.rmtree(stage, ignore_errors=True)
 
 

@@ -1,5 +1,6 @@
 """Check ``[imaging]`` against the records, and say what field it will give, before any sampling."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from urbansim.motion.field import Histories, MotionField
 from urbansim.motion.record import Level, Record
 from urbansim.pipeline.motion_stage import Shaking
 from urbansim.scenario import Scenario
+from urbansim_solvers.layered import TooClose
 from urbansim_solvers.ranks import World
 
 _FINEST_DT_S, _LONGEST_S = 0.01, 600.0
@@ -83,6 +85,16 @@ class Network:
         found = world.merged(own)
         return Observations.joined([found[number] for number in range(len(found))])
 
+    @contextlib.contextmanager
+    def limits_explained(self) -> Iterator[None]:
+        try:
+            yield
+        except TooClose:
+            remedy = "Shorten window_s, lower band_hz, or raise parameters.imaging.min_source_clearance_m."
+            raise InputError(
+                "a source this shallow needs too many wavenumbers", remedy, self.scenario.path, "imaging"
+            ) from None
+
     def posterior(self, stations: Observations) -> Posterior:
         posterior = Posterior(self.options, self.scenario.parameters.imaging, stations[self.fitted], self.process)
         if self.options.source.depth_m < (least := posterior.unknowns.min_depth_m):
@@ -121,6 +133,10 @@ def set_up(scenario: Scenario, options: Imaging, shaking: Shaking) -> Network:
             f"The S wave should reach {some(names[missed])} outside imaging.window_s or the record "
             f"(at {some(f'{time:.0f}' for time in arrival[missed])} s), so the strongest motion there is not fitted."
         )
+    if narrow := [each["name"] for each in stations if each["band_hz"] and each["band_hz"][0] > options.band_hz[0]]:
+        warnings.append(
+            f"The sensors of {some(narrow)} are not valid down to {options.band_hz[0]:g} Hz, the foot of the band."
+        )
     if fitted.sum() < _FEW_STATIONS:
         warnings.append(f"The image rests on {fitted.sum()} station(s), so it owes much to its starting values.")
     if np.linalg.norm(source.tensor) > 10 ** (1.5 * _POINT_SOURCE_MAGNITUDE + 9.1) * math.sqrt(2):
@@ -129,8 +145,8 @@ def set_up(scenario: Scenario, options: Imaging, shaking: Shaking) -> Network:
         )
     if not scenario.ground and scenario.buildings:
         warnings.append(
-            f"Without [ground] the buildings stand on the image's top layer (Vs {options.layers[0].vs_m_s:g} m/s at the start). "
-            "Softer soil under them is left out, but for what the records' high band carries from the stations."
+            "Without [ground] the buildings stand on the image's top layer "
+            f"(Vs {options.layers[0].vs_m_s:g} m/s at the start). Softer soil under them is left out."
         )
 
     duration = options.duration_s or min(float(ends[fitted].max()), _LONGEST_S)

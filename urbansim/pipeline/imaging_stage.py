@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from urbansim.errors import InputError, some
+from urbansim.errors import some
 from urbansim.formats import atomic
 from urbansim.imaging import spread, validation
 from urbansim.imaging.estimate import Estimate, estimate
@@ -22,8 +22,8 @@ from urbansim.imaging.wavefield import ImagedField, crossover
 from urbansim.motion.record import Record
 from urbansim.pipeline.imaging_setup import Network
 from urbansim.pipeline.map_grid import MapGrid
+from urbansim.pipeline.preparation import Prepared
 from urbansim.pipeline.progress import Progress
-from urbansim_solvers.layered import TooClose
 from urbansim_solvers.ranks import World
 from urbansim_solvers.tempering import Chains, Plan, sample
 
@@ -42,22 +42,18 @@ class Image:
     waveforms: list[validation.Waveforms]
 
 
-def find_image(
-    network: Network, load: Callable[[int], Record], area: MapGrid, folder: Path, world: World, progress: Progress
-) -> Image:
-    """``load`` gives the stations' records. Sets ``network.field`` going."""
+def find_image(prepared: Prepared, network: Network, folder: Path, world: World, progress: Progress) -> Image:
+    """Also sets ``network.field`` going. Under soil columns, the records fitted are the stations' bedrock motions."""
+    load = prepared.ground.outcrops.load if prepared.ground else prepared.shaking.field.load
+    positions = np.array([[each["longitude_deg"], each["latitude_deg"]] for each in prepared.shaking.stations]).T
+    area = MapGrid.around(positions[0], positions[1], prepared.city.census.local_crs if prepared.city else None)
     # The rounding of a matrix product may depend on the number of threads, and the chain on that rounding.
     with threadpool_limits(1):
         stations = network.observe(load, world)
         with world.together():
             posterior = network.posterior(stations)
-        try:
+        with network.limits_explained():
             chains = _sample(network, posterior, folder / _CHECKPOINT, world, progress)
-        except TooClose:
-            remedy = "Shorten window_s, lower band_hz, or raise parameters.imaging.min_source_clearance_m."
-            raise InputError(
-                "a source this shallow needs too many wavenumbers", remedy, network.scenario.path, "imaging"
-            ) from None
         found = world.on_root(lambda: estimate(chains, posterior, network.options, network.frame))
 
         def timed(number: int) -> tuple[Record, float]:
@@ -73,6 +69,7 @@ def find_image(
     summary = found.summary | {
         "band_hz": list(network.options.band_hz),
         "crossover_hz": network.crossover_hz if network.options.broadband else None,
+        "local_crs": area.crs,
         "fitted": stations.name[network.fitted].tolist(),
         "left_out": stations.name[~network.fitted].tolist(),
         "fit": overall.astype(object).where(overall.notna(), None).to_dict("records"),

@@ -18,7 +18,13 @@ from urbansim_solvers.ranks import World
 
 Dependencies = dict[str, Any]  # by scenario key or "file NAME"
 
-_BUILT_ON = {"inventory": (), "bedrock": (), "response": ("inventory", "bedrock"), "output": ("response",)}
+_BUILT_ON = {
+    "inventory": (),
+    "bedrock": (),
+    "imaging": ("bedrock",),
+    "response": ("inventory", "bedrock", "imaging"),
+    "output": ("response",),
+}
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,7 @@ class Inputs:
         for late in ("profiles", "min_variance_reduction"):
             ground.pop(late, None)
         del parameters["soil"]["trusted_strain"]
+        chains, field = _imaging_dependencies(settings, parameters)
         return {
             "inventory": {
                 **_flat({"buildings": buildings, "parameters": {"inventory": parameters["inventory"]}}),
@@ -83,7 +90,9 @@ class Inputs:
                 **{name: digest for name, digest in files.items() if name in shaking},
                 "the order of ground.profiles": [self.name(path) for path in self.profiles],
             },
+            **({"imaging": chains} if chains else {}),
             "response": {
+                **field,
                 **_flat({"analysis": settings.get("analysis", {})}),
                 **_flat({"parameters": {group: parameters[group] for group in ("wood", "code", "design")}}),
                 **spacing,
@@ -97,9 +106,21 @@ class Inputs:
         """A short digest for each stage, of all that it and the stages it is built on depend on."""
         keys: dict[str, str] = {}
         for stage, dependencies in self.dependencies().items():
-            whole = json.dumps([dependencies, [keys[earlier] for earlier in _BUILT_ON[stage]]], sort_keys=True)
+            whole = json.dumps(
+                [dependencies, [keys[earlier] for earlier in _BUILT_ON[stage] if earlier in keys]], sort_keys=True
+            )
             keys[stage] = hashlib.sha256(whole.encode()).hexdigest()[:16]
         return keys
+
+
+def _imaging_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> tuple[Dependencies, Dependencies]:
+    """What the chains depend on; and what only the field made from them does. So a longer chain continues a shorter."""
+    if "imaging" not in settings:
+        return {}, {}
+    chains = _flat({"imaging": settings["imaging"], "parameters": {"imaging": parameters["imaging"]}})
+    late = [f"imaging.{key}" for key in ("broadband", "crossover_hz", "duration_s", "sampler.steps")]
+    late += [f"parameters.imaging.{key}" for key in ("borehole_spread", "neighbours", "spreading_power")]
+    return chains, {key: chains.pop(key) for key in late if key in chains}
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
@@ -116,7 +137,7 @@ def find_inputs(scenario: Scenario, world: World) -> Inputs:
     paths = [*motion.records, *motion.descriptions, *soil, *footprints, *beside, *([storeys] if storeys else [])]
     with world.together():
         own = {path: _fingerprint(path, world) for path in world.share(paths)}
-    found = {path: facts for part in world.allgather(own) for path, facts in part.items()}
+    found = world.merged(own)
     stamps, hashes = {path: found[path][0] for path in paths}, {path: found[path][1] for path in paths}
     return Inputs(scenario, motion, footprints, storeys, profiles, soil, hashes, stamps, warnings)
 

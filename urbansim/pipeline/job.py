@@ -67,11 +67,14 @@ def size_request(cases: Sequence[Case], ranks: int | None, nodes: int | None) ->
     summaries = []
     for case in cases:
         scenario = load_scenario(case.scenario, case.settings)
-        RunFolder(case.output, find_inputs(scenario, World())).confirm_resumable()
-        summaries.append(inspect(scenario, Progress(shown=False)))
+        inputs = find_inputs(scenario, World())
+        RunFolder(case.output, inputs).confirm_resumable()
+        summaries.append(inspect(scenario, Progress(shown=False), inputs))
     estimates = [summary["estimate"] for summary in summaries]
     if ranks is None:
-        wanted = math.ceil(max(estimate["solve_s"] for estimate in estimates) / _SOLVE_S_PER_RANK)
+        wanted = math.ceil(
+            max(estimate["solve_s"] + estimate["by_replica_s"] for estimate in estimates) / _SOLVE_S_PER_RANK
+        )
         ranks = max(min(wanted, _RANKS[1]), _RANKS[0], nodes or 1)
     if nodes and nodes > ranks:
         raise InputError(f"{nodes} nodes cannot share {ranks} ranks", "Raise --ranks or lower --nodes.")

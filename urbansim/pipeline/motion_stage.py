@@ -65,7 +65,7 @@ def catalogue(inputs: Inputs, world: World) -> Shaking:
         for index in world.share(range(len(candidates))):
             world.poll()
             seen[index] = _examine(candidates[index], inputs)
-    seen = {index: entry for part in world.allgather(seen) for index, entry in part.items()}
+    seen = world.merged(seen)
     with world.together():
         chosen, screened, loud = _choose([seen[index] for index in range(len(candidates))], scenario)
 
@@ -136,6 +136,7 @@ def _describe(sensor: Sensor, record: Record, inputs: Inputs) -> tuple[dict[str,
         "pga_cm_s2": 100 * record.pga_m_s2,
         "gaps_s": [list(gap) for gap in record.gaps_s],
         "usable": list(record.usable),
+        "band_hz": list(record.band_hz) if record.band_hz else None,
         "files": [inputs.name(path) for path in sensor.files],
     }, warnings
 
@@ -157,7 +158,9 @@ def _candidates(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor]
     surfaced = {sensor.station for sensor in sensors if sensor.stated_level != "within" and sensor.horizontals}
     for sensor in sensors:
         # Soil columns can carry a borehole record up, but a surface record of the same place is the better start.
-        if sensor.stated_level == "within" and (sensor.station in surfaced or not scenario.ground):
+        if sensor.stated_level == "within" and (
+            sensor.station in surfaced or not (scenario.ground or scenario.imaging)
+        ):
             set_aside.append(f"{sensor.name} (a borehole sensor)")
         elif not sensor.horizontals:
             set_aside.append(f"{sensor.name} (no horizontal component)")
@@ -166,7 +169,7 @@ def _candidates(sensors: list[Sensor], scenario: Scenario) -> tuple[list[Sensor]
     if not usable:
         remedy = (
             f"Give horizontal motion from a depth of {SURFACE_DEPTH_M:g} m or less: of KiK-net, NS2 and EW2. "
-            "A borehole record needs a [ground] section."
+            "A borehole record needs a [ground] or an [imaging] section."
         )
         raise _refuse(f"there is no surface record, only {some(set_aside)}", remedy, scenario)
     for found in usable.values():

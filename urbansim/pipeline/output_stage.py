@@ -15,11 +15,13 @@ from urbansim.buildings.inventory import ERAS
 from urbansim.formats import csv_output, geopackage, hdf5
 from urbansim.pipeline import city_model
 from urbansim.pipeline.building_table import SCHEMA, building_results
-from urbansim.pipeline.folder import CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, RunFolder
+from urbansim.pipeline.folder import CSV, GEOPACKAGE, HDF5, IMAGING, PARAVIEW, REPORT, RunFolder
+from urbansim.pipeline.imaging_stage import Image
 from urbansim.pipeline.preparation import City, Prepared
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import load_response
 from urbansim.pipeline.tally import Tally, damage_summary, grids, tally
+from urbansim.pipeline.wavefield_model import write_wavefield
 from urbansim_solvers.ranks import World
 
 # Past this many buildings a page-wide map cannot show outlines, and the report draws only cells.
@@ -53,7 +55,7 @@ class _Pieces:
 
 
 def write_outputs(
-    prepared: Prepared, so_far: dict[str, Any], folder: RunFolder, world: World, progress: Progress
+    prepared: Prepared, image: Image | None, so_far: dict[str, Any], folder: RunFolder, world: World, progress: Progress
 ) -> dict[str, Any]:
     """Fill the output stage's folder with all but ``summary.json``, and return the summary completed."""
     city, staged = prepared.city, folder.stage("output")
@@ -62,7 +64,7 @@ def write_outputs(
         with world.together():
             pieces.folder.mkdir(parents=True, exist_ok=True)
             animation = prepared.scenario.output.animation
-            times = city_model.frame_times(animation, prepared.shaking) if animation else []
+            times = city_model.frame_times(animation, prepared) if animation else []
             own = _write_pieces(prepared, city, folder, pieces, times, world, progress) if city else {}
         tallies = {name: each for part in world.gather(own) for name, each in part.items()}
 
@@ -71,9 +73,11 @@ def write_outputs(
             lambda: _summarise(prepared, so_far, [tallies[name] for name in pieces.chunks], pieces, staged, times)
         )
         writers = [
-            lambda: _write_hdf5(staged / HDF5, prepared, summary, pieces),
-            lambda: _write_report(staged / REPORT, prepared, summary, pieces),
+            lambda: _write_hdf5(staged / HDF5, prepared, image, summary, pieces),
+            lambda: _write_report(staged / REPORT, prepared, image, summary, pieces),
         ]
+        if image:
+            writers.append(lambda: _write_imaging(staged, prepared, image, world.poll))
         if city:
             writers.append(
                 lambda: csv_output.join(staged / CSV, SCHEMA.names, [pieces.path(n, "csv") for n in pieces.chunks])
@@ -110,7 +114,7 @@ def _write_pieces(
             chunk.name, "table", rows.append_column("geometry", pa.array(shapely.to_wkb(results.outlines), pa.binary()))
         )
         pieces.put(chunk.name, "eras", results.era_arrow())
-        tallies[chunk.name] = tally(results, prepared.scenario)
+        tallies[chunk.name] = tally(results, prepared.scenario, prepared.motion.band_hz)
         if tallies[chunk.name].statuses["rejected"] < chunk.rows:
             if output.paraview or output.animation:
                 city_model.write_piece(models, chunk, results, city)
@@ -130,6 +134,8 @@ def _summarise(
             f"Buildings: {count:,} failed and are left out of all rates, {reason}."
             for reason, count in summary["buildings"]["failures"].items()
         ]
+        if count := summary["buildings"]["outside_band"]:
+            summary["warnings"].insert(0, _outside_band(count, prepared))
         if prepared.ground:
             strain, count = max(each.peak_soil_strain for each in tallies), sum(each.overstrained for each in tallies)
             summary["ground"] |= {"peak_strain": round(strain, 6), "buildings_past_trusted_strain": count}
@@ -147,6 +153,22 @@ def _summarise(
     return summary
 
 
+def _outside_band(count: int, prepared: Prepared) -> str:
+    (low, high), imaging = prepared.motion.band_hz, prepared.scenario.imaging
+    remedy = " Set imaging.broadband = true." if imaging and not imaging.broadband else ""
+    return (
+        f"{count:,} buildings have a natural frequency outside {low:g}-{high:g} Hz, the band in which the motion is "
+        f"valid, so their response may be understated.{remedy}"
+    )
+
+
+def _write_imaging(staged: Path, prepared: Prepared, image: Image, poll: Callable[[], None]) -> None:
+    for name, table in image.tables.items():
+        csv_output.write_frames(staged / IMAGING / f"{name}.csv", [table], digits=9)
+    if prepared.scenario.output.paraview and (options := prepared.scenario.imaging):
+        write_wavefield(staged / PARAVIEW, image, options.window_s, poll)
+
+
 def _write_geopackage(path: Path, pieces: _Pieces) -> None:
     schema = SCHEMA.append(pa.field("geometry", pa.binary()))
     geopackage.write_layer(path, "buildings", "MultiPolygon", schema, pieces.each("table"))
@@ -155,7 +177,7 @@ def _write_geopackage(path: Path, pieces: _Pieces) -> None:
         geopackage.write_layer(path, name, "Polygon", layer.schema, [layer])
 
 
-def _write_hdf5(path: Path, prepared: Prepared, summary: dict[str, Any], pieces: _Pieces) -> None:
+def _write_hdf5(path: Path, prepared: Prepared, image: Image | None, summary: dict[str, Any], pieces: _Pieces) -> None:
     inputs = prepared.inputs
     documents = {
         "scenario": prepared.scenario.model_dump(mode="json"),
@@ -166,10 +188,17 @@ def _write_hdf5(path: Path, prepared: Prepared, summary: dict[str, Any], pieces:
     groups: dict[str, hdf5.Tables] = {name: [grid].copy for name, grid in pieces.grids().items()}
     if pieces.chunks:
         groups |= {"buildings": lambda: pieces.each("table", SCHEMA.names), "eras": lambda: pieces.each("eras")}
+    for name, table in image.tables.items() if image else ():
+        columns = {
+            key: values.tolist() if values.dtype.kind == "O" else values.to_numpy() for key, values in table.items()
+        }
+        groups[f"imaging_{name}"] = [pa.table(columns)].copy
     hdf5.write(path, documents, groups)
 
 
-def _write_report(path: Path, prepared: Prepared, summary: dict[str, Any], pieces: _Pieces) -> None:
+def _write_report(
+    path: Path, prepared: Prepared, image: Image | None, summary: dict[str, Any], pieces: _Pieces
+) -> None:
     # Imported here because matplotlib is slow to load, and only one rank needs it.
     from urbansim.report.page import render
 
@@ -178,6 +207,11 @@ def _write_report(path: Path, prepared: Prepared, summary: dict[str, Any], piece
         buildings = pa.concat_tables(pieces.each("table", ["status", "damage_state", "geometry"])).to_pandas()
     cells = pieces.grids().get("cells")
     page = render(
-        summary, prepared.scenario, prepared.shaking.field.load, buildings, cells.to_pandas() if cells else None
+        summary,
+        prepared.scenario,
+        prepared.shaking.field.load,
+        buildings,
+        cells.to_pandas() if cells else None,
+        (image.tables, image.waveforms) if image else None,
     )
     path.write_text(page, "utf-8", "replace")

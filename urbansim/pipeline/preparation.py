@@ -10,6 +10,7 @@ from urbansim.buildings.response import Analysis
 from urbansim.formats.hdf5 import FORMAT_VERSION
 from urbansim.motion.field import MotionField
 from urbansim.pipeline.census import Census, take_census
+from urbansim.pipeline.imaging_setup import Network, set_up
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.inventory_stage import Inventory, read_inventory
 from urbansim.pipeline.motion_stage import Shaking, catalogue
@@ -31,6 +32,7 @@ class City:
 class Prepared:
     inputs: Inputs
     shaking: Shaking
+    network: Network | None  # for imaging
     ground: Ground | None
     city: City | None  # None for a scenario without buildings
 
@@ -38,18 +40,25 @@ class Prepared:
     def scenario(self) -> Scenario:
         return self.inputs.scenario
 
+    @property
+    def motion(self) -> MotionField:
+        """What structures stand on."""
+        return _motion(self.shaking, self.network, self.ground)
+
     def stations_in_use(self) -> list[int]:
-        """Those that some building takes; all, if there are no buildings."""
+        """Those that some building takes; all, if there are no buildings or the motion is imaged."""
         return [
             n
             for n in range(len(self.shaking.stations))
-            if not self.city or self.city.census.station_use[n]["buildings"]
+            if self.network or not self.city or self.city.census.station_use[n]["buildings"]
         ]
 
     def summary(self) -> dict[str, Any]:
         """The parts of ``summary.json`` that need no result."""
         city, stations = self.city, self.shaking.stations
         warnings = [*self.inputs.warnings, *self.shaking.warnings]
+        if self.network:
+            warnings += self.network.warnings
         if self.ground:
             warnings += self.ground.warnings
             warnings += [doubt for index in self.stations_in_use() for doubt in self.ground.stations[index].doubts]
@@ -64,14 +73,21 @@ class Prepared:
             "urbansim_version": __version__,
             "title": self.scenario.title or self.scenario.path.name,
             "buildings": dict(city.census.buildings) if city else {"read": 0, "analysed": 0, "rejected": 0},
-            "motion": {"scale": self.scenario.motion.scale, "stations": stations, "set_aside": self.shaking.set_aside},
+            "motion": {
+                "scale": self.scenario.motion.scale,
+                "band_hz": list(self.motion.band_hz),
+                "stations": stations,
+                "set_aside": self.shaking.set_aside,
+            },
+            "imaging": None,
             "ground": {"profiles": self.ground.profiles} if self.ground else None,
             "local_crs": city.census.local_crs if city else None,
             "warnings": warnings,
             "assumptions": [
                 entry
                 for entry in self.scenario.parameters.listing()
-                if entry["basis"] != "published" and (self.ground if entry["key"].startswith("soil.") else city)
+                if entry["basis"] != "published"
+                and {"soil": self.ground, "imaging": self.network}.get(entry["key"].split(".")[0], city)
             ],
         }
 
@@ -80,26 +96,34 @@ def prepare(inputs: Inputs, stage_folder: Callable[[str], Path], world: World, p
     scenario = inputs.scenario
     with progress.stage("motion"):
         shaking = catalogue(inputs, world)
-    ground = None
+    network = ground = None
+    if scenario.imaging:
+        with world.together():
+            network = set_up(scenario, scenario.imaging, shaking)
     if scenario.ground:
         with progress.stage("soil"):
-            ground = read_ground(inputs, scenario.ground, shaking, stage_folder("bedrock"), world)
+            ground = read_ground(
+                inputs, scenario.ground, shaking, network.field if network else None, stage_folder("bedrock"), world
+            )
     if not scenario.buildings:
-        return Prepared(inputs, shaking, ground, None)
+        return Prepared(inputs, shaking, network, ground, None)
     with progress.stage("inventory"):
         inventory = read_inventory(inputs, scenario.buildings, stage_folder("inventory"), world, progress)
         census = take_census(inputs, inventory, shaking, ground.field if ground else None, world)
     options = scenario.analysis
-    motion: MotionField = ground.field if ground else shaking.field
     analysis = Analysis(
         scenario.parameters,
-        motion,
+        _motion(shaking, network, ground),
         inventory.designs,
         _samples(options),
         options.step_refinement,
         scenario.motion.fixed_filter,
     )
-    return Prepared(inputs, shaking, ground, City(inventory, census, analysis))
+    return Prepared(inputs, shaking, network, ground, City(inventory, census, analysis))
+
+
+def _motion(shaking: Shaking, network: Network | None, ground: Ground | None) -> MotionField:
+    return ground.field if ground else network.field if network else shaking.field
 
 
 def _samples(options: schema.Analysis) -> uncertainty.Samples:

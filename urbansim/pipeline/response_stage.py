@@ -29,6 +29,7 @@ _TASK_COST = (2e8, 4e9)
 _TASKS_PER_RANK = 8
 # Of a soil element's step, with its share of the work on the column's output, in storey-steps.
 _SOIL_STEP_COST = 7.0
+_IMAGED_SAMPLE_COST = 400.0  # of making a sample of a building's own motion, and of measuring it
 
 
 @dataclass(frozen=True)
@@ -129,6 +130,8 @@ def _solved_rows(folder: Path) -> NDArray:
 
 def _cost(table: pd.DataFrame, city: City, prepared: Prepared) -> NDArray:
     cost = city.analysis.cost(table)
+    if prepared.network:
+        cost += _IMAGED_SAMPLE_COST * prepared.network.field.samples
     if prepared.ground:
         cost += _SOIL_STEP_COST * prepared.ground.field.element_steps(*table[["longitude", "latitude"]].to_numpy().T)
     return cost

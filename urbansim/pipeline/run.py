@@ -14,6 +14,7 @@ from urbansim.errors import InputError, RunError
 from urbansim.formats import atomic
 from urbansim.pipeline.bedrock_stage import find_bedrock_motions, write_bedrock_motions
 from urbansim.pipeline.folder import BEDROCK, SUMMARY, RunFolder
+from urbansim.pipeline.imaging_stage import find_image
 from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.output_stage import write_outputs
 from urbansim.pipeline.preparation import prepare
@@ -49,6 +50,11 @@ def execute(
                     prepared.ground, prepared.stations_in_use(), folder.stage("output") / BEDROCK, world
                 )
             summary["ground"]["stations"], summary["warnings"] = found, doubts + summary["warnings"]
+        image = None
+        if prepared.network:
+            with progress.stage("imaging"):
+                image = find_image(prepared, prepared.network, folder.stage("imaging"), world, progress)
+            summary["imaging"], summary["warnings"] = image.summary, image.warnings + summary["warnings"]
         if city := prepared.city:
             with progress.stage("models"):
                 plan = plan_tasks(city, prepared, folder.stage("response"), world)
@@ -57,7 +63,7 @@ def execute(
                 progress.say(f"{reused:,} buildings are solved already.")
             with progress.stage("solve"):
                 solve_tasks(plan, city, folder.stage("response"), world, progress)
-        summary = write_outputs(prepared, summary, folder, world, progress)
+        summary = write_outputs(prepared, image, summary, folder, world, progress)
 
         memory, sent = zip(*world.allgather((peak_memory_bytes(), world.bytes_sent)), strict=True)
         summary["run"] = {

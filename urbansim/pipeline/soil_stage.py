@@ -5,7 +5,7 @@ The columns under the buildings are solved with the buildings, block by block, a
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from urbansim.ground.columns import build_columns, column_of
 from urbansim.ground.field import ColumnField
 from urbansim.ground.model import GroundModel, InterpolatedGround, LayeredGround
 from urbansim.ground.profile import Profile
+from urbansim.motion.field import MotionField
 from urbansim.motion.record import Record
 from urbansim.motion.stations import NearestRecord
 from urbansim.pipeline.inputs import Inputs
@@ -31,6 +32,7 @@ from urbansim_solvers.soil_column import Columns
 # Differences from the user's curves, in G/G0 and in damping, that are worth a warning.
 _CURVE_ERRORS = (0.1, 0.03)
 _BEDROCK_CONTRAST = 1.5
+IN_THE_IMAGE = "none: the sensor is taken to lie in the image's layers"
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,10 @@ class Ground:
     warnings: list[str]
 
 
-def read_ground(inputs: Inputs, options: schema.Ground, shaking: Shaking, folder: Path, world: World) -> Ground:
+def read_ground(
+    inputs: Inputs, options: schema.Ground, shaking: Shaking, imaged: MotionField | None, folder: Path, world: World
+) -> Ground:
+    """The columns stand on the ``imaged`` field if there is one, and else on the nearest station's bedrock motion."""
     scenario, soil = inputs.scenario, inputs.scenario.parameters.soil
     with world.together():
         fits = {name: curve_table.read(inputs.beside(file)) for name, file in options.curves.items()}
@@ -63,7 +68,7 @@ def read_ground(inputs: Inputs, options: schema.Ground, shaking: Shaking, folder
         for path in world.share(inputs.profiles):
             world.poll()
             own[path] = read_profiles(path, context, options.depths)
-    read = {path: profiles for part in world.allgather(own) for path, profiles in part.items()}
+    read = world.merged(own)
     with world.together():
         sources = [(profile, path) for path in inputs.profiles for profile in read[path]]
         profiles, warnings = [profile for profile, _ in sources], list[str]()
@@ -71,6 +76,8 @@ def read_ground(inputs: Inputs, options: schema.Ground, shaking: Shaking, folder
         stations = [_station_soil(each, profiles, model, inputs, options, context) for each in shaking.stations]
         inputs.confirm_unchanged(inputs.soil)
     warnings += _grouped_notes(profiles)
+    if scenario.imaging:
+        warnings += _imaging_doubts(scenario.imaging.layers[0].vs_m_s, profiles, stations, shaking)
     for name, (_, *errors) in fits.items():
         if np.greater(errors, _CURVE_ERRORS).any():
             warnings.append(
@@ -79,16 +86,25 @@ def read_ground(inputs: Inputs, options: schema.Ground, shaking: Shaking, folder
             )
 
     def load(index: int) -> Record:
-        if stations[index].column is None:
-            return shaking.field.load(index)
-        if (saved := atomic.read_arrays(folder / f"{index:05d}.npz")) is None:
+        record = shaking.field.load(index) if imaged or stations[index].column is None else None
+        if record and stations[index].column is None:
+            return record
+        if (saved := atomic.read_arrays(bedrock_file(folder, index))) is None:
             raise RunError(f"{folder}: a bedrock motion is missing or damaged. Run again with --resume.")
+        if record:
+            return replace(record, acceleration_m_s2=saved["acceleration_m_s2"], level="outcrop", depth_m=0.0)
         station = shaking.field.stations[index]
         return Record(station.name, saved["acceleration_m_s2"], station.dt_s, "outcrop")
 
     outcrops = NearestRecord(shaking.field.stations, load, "outcrop")
-    field = ColumnField(outcrops, model, scenario.parameters.soil, options.spacing_m, options.fmax_hz, world.poll)
+    field = ColumnField(
+        imaged or outcrops, model, scenario.parameters.soil, options.spacing_m, options.fmax_hz, world.poll
+    )
     return Ground(options, outcrops, field, stations, folder, len(profiles), warnings)
+
+
+def bedrock_file(folder: Path, station: int) -> Path:
+    return folder / f"{station:05d}.npz"
 
 
 def _grouped_notes(profiles: Sequence[Profile]) -> list[str]:
@@ -97,6 +113,25 @@ def _grouped_notes(profiles: Sequence[Profile]) -> list[str]:
         for note in profile.notes:
             noted[note].append(profile.name)
     return [f"Soil: at {some(names)}, {note}." for note, names in noted.items()]
+
+
+def _imaging_doubts(
+    top_vs: float, profiles: Sequence[Profile], stations: Sequence[StationSoil], shaking: Shaking
+) -> list[str]:
+    doubts, bedrock_vs = [], np.median([each.layers[each.bedrock].vs_m_s for each in profiles])
+    if max(top_vs / bedrock_vs, bedrock_vs / top_vs) > _BEDROCK_CONTRAST:
+        doubts.append(
+            f"The soil's bedrock has a Vs of about {bedrock_vs:g} m/s, but the image's top layer, which stands for it, "
+            f"{top_vs:g}. Start imaging.layers at the stratum where the profiles end."
+        )
+    if unlogged := [
+        each["name"] for each, soil in zip(shaking.stations, stations, strict=True) if soil.origin == IN_THE_IMAGE
+    ]:
+        doubts.append(
+            f"{len(unlogged)} borehole sensor(s) have no profile of their own ({some(unlogged)}) "
+            "and are taken to lie in the bedrock. If they are in soft soil, its amplification is counted twice."
+        )
+    return doubts
 
 
 def _model(
@@ -138,7 +173,7 @@ def _model(
 def _own_profile(
     station: dict[str, Any], profiles: Sequence[Profile], inputs: Inputs, context: Context
 ) -> Profile | None:
-    """From the station's own file, or else of its name. NIED marks the log of a moved station with _new."""
+    """From the station's own file, or else of its name. Some of NIED's logs add _new to that."""
     candidates = read_profiles(inputs.beside(station["profile"]), context) if station["profile"] else profiles
     named = [each for each in candidates if each.name.removesuffix("_new") == station["station"]]
     if not station["profile"] or named:
@@ -189,6 +224,8 @@ def _station_soil(
     if station["level"] == "outcrop":
         return StationSoil("none: the record is of an outcrop")
     own = _own_profile(station, [] if options.depths else profiles, inputs, context)
+    if station["level"] == "within" and not own and inputs.scenario.imaging:
+        return StationSoil(IN_THE_IMAGE)
     if station["level"] == "within" and not (own and station["depth_m"]):
         problem = f"{name} is a borehole sensor, and its depth or its log is not known"
         raise InputError(

@@ -26,9 +26,10 @@ class Tally:
     mesh: pd.DataFrame
     peak_soil_strain: float
     overstrained: int  # buildings on soil strained past what the model can be trusted for
+    outside_band: int  # buildings whose natural frequency the motion is not valid at
 
 
-def tally(results: BuildingResults, scenario: Scenario) -> Tally:
+def tally(results: BuildingResults, scenario: Scenario, band_hz: tuple[float, float]) -> Tally:
     output = scenario.output
     table, values = results.table, results.cell_values(output.target_drifts, scenario.ground is not None)
     solved = table[results.solved]
@@ -42,6 +43,7 @@ def tally(results: BuildingResults, scenario: Scenario) -> Tally:
         cells.cell_sums(longitude[japan], latitude[japan], geography.mesh_size_deg(output.mesh_level), values[japan]),
         float(table["soil_peak_strain"].fillna(0).max()),
         int((table["soil_peak_strain"] > scenario.parameters.soil.trusted_strain).sum()),
+        int((~(1 / solved["period_s"]).between(*band_hz)).sum()),
     )
 
 
@@ -73,6 +75,7 @@ def damage_summary(tallies: Sequence[Tally], output: Output) -> dict[str, Any]:
     return {
         "collapsed": statuses["collapsed"],
         "failed": statuses["failed"],
+        "outside_band": sum(each.outside_band for each in tallies),
         "failures": dict(failures.most_common()),
         **counts(groups.sum()),
         "groups": [

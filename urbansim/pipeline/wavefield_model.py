@@ -22,7 +22,7 @@ def write_wavefield(folder: Path, image: Image, window_s: tuple[float, float], p
     points = np.column_stack([area.points(_POINTS), np.zeros(_POINTS**2)])
     corner = np.arange(_POINTS**2).reshape(_POINTS, _POINTS)[:-1, :-1].reshape(-1, 1)
     quads = corner + np.array([0, 1, _POINTS + 1, _POINTS])
-    frames = {}
+    frames: dict[float, str] = {}
     for frame in range(velocity.shape[2]):
         poll()
         if first <= (time := frame * every * field.dt_s) <= last:

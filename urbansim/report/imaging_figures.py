@@ -76,7 +76,12 @@ def shaking(table: pd.DataFrame, stations: Sequence[tuple[float, float]], epicen
     for axes, (title, values, colours) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
         filled = axes.contourf(longitude, latitude, values.to_numpy().reshape(side, side), 10, cmap=colours)
         figure.colorbar(filled, shrink=0.85).ax.tick_params(labelsize=8)
-        axes.set(aspect=1 / np.cos(np.radians(latitude.mean())), autoscale_on=False)
+        axes.set(
+            aspect=1 / np.cos(np.radians(latitude.mean())),
+            xlim=(longitude.min(), longitude.max()),
+            ylim=(latitude.min(), latitude.max()),
+        )
+        axes.locator_params(nbins=5)
         axes.set_title(title, fontsize=10)
         axes.plot(*epicentre, "*", color="black", markersize=12)
         for number, position in enumerate(stations, 1):

@@ -1,6 +1,6 @@
 """Fill the report's template."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jinja2
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from urbansim.buildings.cells import drift_label, rate_column
+from urbansim.imaging.validation import Waveforms
 from urbansim.motion.record import Record
-from urbansim.report import figures
+from urbansim.report import figures, imaging_figures
 from urbansim.scenario import Scenario
 
 _STRUCTURES = {
@@ -28,6 +29,7 @@ def render(
     load_record: Callable[[int], Record],
     buildings: pd.DataFrame | None,
     cells: pd.DataFrame | None,
+    imaging: tuple[Mapping[str, pd.DataFrame], Sequence[Waveforms]] | None,
 ) -> str:
     stations = summary["motion"]["stations"]
     most_used = sorted(
@@ -46,6 +48,14 @@ def render(
             pictures["soil"] = figures.cell_map(cells, "soil_depth_m", "Depth to the bedrock (m)", positions, "YlGnBu")
         if buildings is not None:
             pictures["buildings"] = figures.building_map(buildings, cells, positions)
+    if imaging and scenario.imaging:
+        (tables, waveforms), source = imaging, summary["imaging"]["source"]
+        numbers = {station["name"]: number for number, station in enumerate(stations, 1)}
+        pictures["traces"] = imaging_figures.traces(tables["samples"])
+        pictures["waveforms"] = imaging_figures.waveforms(waveforms, numbers, scenario.imaging.quantity)
+        pictures["shaking"] = imaging_figures.shaking(
+            tables["shaking"], positions, (source["longitude_deg"], source["latitude_deg"])
+        )
 
     years = scenario.parameters.inventory.era_first_year
     environment = jinja2.Environment(

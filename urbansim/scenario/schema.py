@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 from urbansim import text, units
 from urbansim.buildings.parameters import Parameters, Structure
 from urbansim.ground.parameters import CurveFamily, Soil
+from urbansim.imaging.options import Imaging, ImagingParameters
 from urbansim.motion.measures import FIXED_FILTER
 from urbansim.settings import NonNegative, Positive, Section
 
@@ -183,6 +184,7 @@ class Output(Section):
 
 class AllParameters(Parameters):
     soil: Soil
+    imaging: ImagingParameters
 
 
 class Scenario(Section):
@@ -190,6 +192,7 @@ class Scenario(Section):
 
     title: str = ""
     motion: Motion
+    imaging: Imaging | None = None
     ground: Ground | None = None
     buildings: Buildings | None = None
     analysis: Analysis = Analysis()

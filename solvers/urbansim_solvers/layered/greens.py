@@ -1,5 +1,6 @@
 """Green's functions in two steps, so that a move of the epicentre repeats only the second."""
 
+import itertools
 import math
 from typing import Any
 
@@ -115,7 +116,7 @@ def _sides(tops: list[float], source: float, depths: list[float], step: float) -
     if len(above) > 1 and above[-1] == (above[-2][0], 0.0, -1):
         above.pop()
     below = [(len(tops) - 1, 0.0, -1)]
-    below += [(material(b), a - b, level.get(a, -1)) for a, b in zip(lower, lower[1:], strict=False)]
+    below += [(material(b), a - b, level.get(a, -1)) for a, b in itertools.pairwise(lower)]
     paths = []
     for side in (above, below):
         if seen := [number for number, slab in enumerate(side) if slab[2] >= 0]:

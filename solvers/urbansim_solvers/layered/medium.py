@@ -29,7 +29,9 @@ class Medium:
 
     def crossed(self, first_depth: float, second_depth: float) -> NDArray:
         """How much of each layer lies between two depths."""
-        return np.diff(np.clip(np.append(self.tops, np.inf), *sorted((first_depth, second_depth))))
+        return np.diff(
+            np.clip(np.append(self.tops, np.inf), min(first_depth, second_depth), max(first_depth, second_depth))
+        )
 
     def direct_s_time(self, source_depth: float, depth: float, distance: NDArray) -> NDArray:
         """Travel time of the S wave that stays between the two depths. It is continuous in distance."""

@@ -33,8 +33,11 @@ class GreensTable:
         first = np.maximum(np.floor(distance / self.spacing).astype(int) - 1, 0)
         x = (distance / self.spacing - first).astype(np.float32)[:, None, None]
         weights = (
-            (1 - x) * (x - 2) * (x - 3) / 6, x * (x - 2) * (x - 3) / 2, x * (1 - x) * (x - 3) / 2, x * (x - 1) * (x - 2) / 6
-        )  # fmt: skip
+            (1 - x) * (x - 2) * (x - 3) / 6,
+            x * (x - 2) * (x - 3) / 2,
+            x * (1 - x) * (x - 3) / 2,
+            x * (x - 1) * (x - 2) / 6,
+        )
         nodes, row = np.unique(first + np.arange(4)[:, None], return_inverse=True)
         values = np.array([self._block(node // _NODES)[node % _NODES] for node in nodes.tolist()]).view(np.float32)
         return np.asarray(sum(weight * values[rows] for weight, rows in zip(weights, row, strict=True))).view(

@@ -60,7 +60,7 @@ class Replica:
         return accepted[0]
 
     def climb(self) -> None:
-        """Levenberg-Marquardt steps to the nearest peak. They break detailed balance, so only early burn-in has them."""
+        """Levenberg-Marquardt steps to the nearest peak. They break detailed balance, so are for early burn-in."""
         for _ in range(_CLIMBS):
             if (found := self.target.curvature(self.point.x, self.temperature)) is None:
                 return

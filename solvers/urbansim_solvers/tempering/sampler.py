@@ -83,7 +83,7 @@ def sample(
 
 
 class _Run:
-    """A slot is a rung of a ladder, numbered through the ladders in turn. Its proposals live on the rank that owns it."""
+    """A slot is a rung of a ladder, numbered through the ladders in turn. Only its owner has its proposals."""
 
     def __init__(self, target: Target, plan: Plan, world: World) -> None:
         self.target, self.plan, self.world, self.round = target, plan, world, 0
