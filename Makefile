@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
+BENCHMARKS := kernel ranks columns point_estimate vertical_array million \
+	forward_model imaging_ranks published_imaging byron aomori
 
 .PHONY: demo test test-slow test-install lint petsc benchmarks
 
@@ -28,7 +30,7 @@ petsc: $(VENV)/with-mpi
 	scripts/build-petsc.sh $(VENV)
 
 benchmarks: $(VENV)/with-test
-	for name in kernel ranks columns point_estimate vertical_array million; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || failed=1; done; exit $${failed:-0}
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'

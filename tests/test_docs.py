@@ -13,6 +13,8 @@ from tests.support import ROOT
 from urbansim.formats.soil.context import Context
 from urbansim.formats.soil.reading import read_profiles
 from urbansim.formats.storeys import read_design_models
+from urbansim.imaging import description, options
+from urbansim.imaging.synthetics import Synthesis
 from urbansim.pipeline.building_table import SCHEMA
 from urbansim.scenario import Scenario, schema
 
@@ -28,8 +30,15 @@ def blocks(text, language):
 
 
 def test_every_scenario_key_is_described():
-    models = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, BaseModel)]
-    keys = {key for model in models if model is not schema.Soil for key in model.model_fields}
+    models = [
+        each
+        for module in (schema, options, description)
+        for each in vars(module).values()
+        if isinstance(each, type) and issubclass(each, BaseModel)
+    ]
+    keys = {
+        key for model in models if model not in (schema.Soil, schema.ImagingParameters) for key in model.model_fields
+    }
     assert len(keys) > 50
     assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} =", page("scenario.md"))} == set()
 
@@ -41,7 +50,10 @@ def test_every_column_and_public_name_is_described():
 
 def test_the_scenarios_shown_are_valid():
     shown = [block for path in PAGES for block in blocks(path.read_text("utf-8"), "toml")]
-    assert len([Scenario.model_validate(tomllib.loads(block)) for block in shown]) >= 4
+    assert (
+        len([(Synthesis if "[synth]" in block else Scenario).model_validate(tomllib.loads(block)) for block in shown])
+        >= 4
+    )
 
 
 def test_the_design_model_shown_is_valid(tmp_path):

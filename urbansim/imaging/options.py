@@ -34,6 +34,7 @@ class Sampler(Section):
     burn_in: Annotated[int, Field(ge=0, le=10_000_000)] = 600
     steps: Annotated[int, Field(ge=20, le=10_000_000)] = 1000
     seed: Annotated[int, Field(ge=0)] = 0
+    checkpoint_s: Positive = 20.0
 
 
 class Imaging(Section):

@@ -118,6 +118,7 @@ def _imaging_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) 
     if "imaging" not in settings:
         return {}, {}
     chains = _flat({"imaging": settings["imaging"], "parameters": {"imaging": parameters["imaging"]}})
+    chains.pop("imaging.sampler.checkpoint_s", None)
     late = [f"imaging.{key}" for key in ("broadband", "crossover_hz", "duration_s", "sampler.steps")]
     late += [f"parameters.imaging.{key}" for key in ("borehole_spread", "neighbours", "spreading_power")]
     return chains, {key: chains.pop(key) for key in late if key in chains}
