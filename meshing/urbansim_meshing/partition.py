@@ -28,3 +28,15 @@ def balance(costs: ArrayLike, workers: int) -> NDArray[np.int64]:
         owner[item] = worker
         heapq.heapreplace(loads, (load + costs[item], worker))
     return owner
+
+
+def bisect(points: NDArray, weights: NDArray, parts: int) -> NDArray[np.int64]:
+    """Each point's part, of nearly equal weight, by cutting across the longest side again and again."""
+    part = np.zeros(len(points), np.int64)
+    if parts > 1 and len(points) > 1:
+        order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+        middles, first = np.cumsum(weights[order]) - weights[order] / 2, parts // 2
+        below, above = np.split(order, [np.searchsorted(middles, weights.sum() * first / parts)])
+        part[below] = bisect(points[below], weights[below], first)
+        part[above] = first + bisect(points[above], weights[above], parts - first)
+    return part

@@ -64,6 +64,15 @@ class World:
         return cls(MPI.COMM_WORLD.Dup())
 
     @property
+    def communicator(self) -> Any:
+        """For libraries that take one; None in a lone process."""
+        return self._mpi
+
+    @property
+    def interrupted(self) -> bool:
+        return self._pending is not None
+
+    @property
     def is_root(self) -> bool:
         return self.rank == 0
 
@@ -168,12 +177,29 @@ class World:
             result = work() if self.is_root else None
         return self._exchange("bcast", result) if self._mpi else result  # type: ignore[return-value]
 
+    def before_stopping(self, work: Callable[[], object]) -> None:
+        """As ``on_root``, but an interruption is raised only afterwards, so that a checkpoint can be saved first."""
+        pending, self._pending = self._pending, None
+        self.on_root(work)
+        self._pending = self._pending or pending
+        with self.together():
+            pass
+
     def gather(self, value: T) -> list[T]:
         """Every rank's value on rank 0; an empty list elsewhere."""
         return (self._exchange("gather", value) or []) if self._mpi else [value]
 
     def allgather(self, value: T) -> list[T]:
         return self._exchange("allgather", value) if self._mpi else [value]
+
+    def total(self, values: Any) -> Any:
+        """The sum of every rank's array. It does not sleep, so it suits ranks that work in step."""
+        if not self._mpi:
+            return values
+        result = values.copy()
+        self._mpi.Allreduce(values, result)
+        self.bytes_sent += values.nbytes
+        return result
 
     def merged(self, own: Mapping[K, T]) -> dict[K, T]:
         """Every rank's entries, on every rank."""

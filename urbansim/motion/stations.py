@@ -33,8 +33,6 @@ class NearestRecord:
     A lone record applies everywhere. The field jumps between stations, so its differences are not strain.
     """
 
-    continuous = False
-
     def __init__(
         self,
         stations: Sequence[Station],
@@ -52,6 +50,13 @@ class NearestRecord:
     @property
     def band_hz(self) -> tuple[float, float]:
         return 0.0, 0.5 / max(station.dt_s for station in self.stations)
+
+    @property
+    def continuous(self) -> bool:
+        return len(self.stations) == 1
+
+    def alone(self, station: int) -> "NearestRecord":
+        return NearestRecord([self.stations[station]], lambda _: self.load(station), self.level, self.low_cut_hz)
 
     def nearest(self, longitude: NDArray, latitude: NDArray) -> NDArray[np.int64]:
         if len(self.stations) == 1:

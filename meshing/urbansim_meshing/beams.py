@@ -1,0 +1,76 @@
+"""Divide a network of straight and circular edges into straight members, and those into beams."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim_meshing.line_network import LineNetwork
+
+_GROWTH = 0.3  # of a beam's length, for each unit of distance from a place that needs short ones
+_ARC_STEP = math.pi / 16
+# Long edges are cut into members of at most this, to share evenly among ranks and to stay in the cache.
+_MEMBER_BEAMS = 200
+
+
+@dataclass(frozen=True)
+class BeamMesh:
+    """The network's nodes keep their numbers among the joints."""
+
+    joints: NDArray  # [joint, 3]
+    ends: NDArray  # [member, 2]
+    edge: NDArray  # [member]
+    starts: NDArray  # [member + 1], into `along`
+    along: NDArray  # each member's nodes, both ends included, as distances from its first
+
+
+def graded(length: float, marks: Sequence[float], fine: float, coarse: float) -> NDArray:
+    """Nodes from 0 to ``length``, at most ``coarse`` apart, and about ``fine`` apart at the marks."""
+    if not len(marks) or fine >= coarse:
+        return np.linspace(0, length, math.ceil(length / coarse - 1e-6) + 1 + (length < 1e-6 * coarse))
+    reach = np.linspace(0, (coarse - fine) / _GROWTH, 24)
+    places = np.unique(np.clip([0, length, *np.add.outer(marks, np.append(-reach, reach)).ravel()], 0, length))
+    middles = (places[1:] + places[:-1]) / 2
+    size = np.minimum(coarse, fine + _GROWTH * np.abs(np.subtract.outer(middles, marks)).min(axis=1))
+    count = np.append(0, np.cumsum(np.diff(places) / size))
+    return np.asarray(np.interp(np.linspace(0, count[-1], max(1, math.ceil(count[-1] - 1e-6)) + 1), count, places))
+
+
+def arc_points(first: NDArray, last: NDArray, centre: NDArray, longest: float) -> NDArray:
+    """The corners of chords along an arc of under 180°, its ends included."""
+    a, b = first - centre, last - centre
+    angle = math.atan2(np.linalg.norm(np.cross(a, b)), a @ b)
+    count = max(1, math.ceil(max(angle / _ARC_STEP, angle * float(np.linalg.norm(a)) / longest) - 1e-3))
+    shares = np.linspace(0, 1, count + 1)[:, None]
+    return np.asarray(centre + (np.sin((1 - shares) * angle) * a + np.sin(shares * angle) * b) / math.sin(angle))
+
+
+def mesh_beams(
+    network: LineNetwork, edges: NDArray, fine: NDArray, coarse: float, sharp: NDArray, marks: Mapping[int, Sequence[float]]
+) -> BeamMesh:
+    """Mesh some edges, each with its ``fine`` length at the ``sharp`` nodes and at ``marks[edge]`` along it."""
+    joints, count = [network.points], len(network.points)
+    ends, owner, along = list[tuple[int, int]](), list[int](), list[NDArray]()
+    for edge, short in zip(edges.tolist(), fine.tolist(), strict=True):
+        a, b = network.ends[edge].tolist()
+        first, last = network.points[a], network.points[b]
+        if np.isnan(network.centre[edge, 0]):
+            length = math.dist(first, last)
+            places = [*marks.get(edge, ()), *(place for place, node in ((0.0, a), (length, b)) if sharp[node])]
+            nodes = graded(length, places, short, coarse)
+            cuts = np.rint(np.linspace(0, len(nodes) - 1, -(-(len(nodes) - 1) // _MEMBER_BEAMS) + 1)).astype(int)
+            corners = first + nodes[cuts, None] / length * (last - first)
+            pieces = [nodes[start : stop + 1] - nodes[start] for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+        else:
+            corners = arc_points(first, last, network.centre[edge], min(short, coarse) if edge in marks else coarse)
+            pieces = [np.array([0, chord]) for chord in np.linalg.norm(np.diff(corners, axis=0), axis=1)]
+        chain = [a, *range(count, count + len(pieces) - 1), b]
+        joints.append(corners[1:-1])
+        count += len(pieces) - 1
+        ends += zip(chain[:-1], chain[1:], strict=True)
+        owner += [edge] * len(pieces)
+        along += pieces
+    starts = np.cumsum([0, *map(len, along)])
+    return BeamMesh(np.vstack(joints), np.array(ends, np.int64).reshape(-1, 2), np.array(owner, np.int64), starts, np.concatenate([np.empty(0), *along]))

@@ -1,0 +1,135 @@
+"""The scenario's ``[pipes]`` section, and the coefficients of the pipe models, whose defaults are in ``data/pipes.toml``."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from urbansim.pipes.input_options import Material, PipeInput
+from urbansim.settings import NonNegative, Positive, Section, rising
+
+Offset = Annotated[float, Field(ge=-20, le=20)]
+Place = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
+Seconds = Annotated[float, Field(ge=0, le=1e6)]
+SoilKind = Literal["dense_sand", "loose_sand", "stiff_clay", "soft_clay"]
+
+
+class Spring(Section):
+    """For a metre of pipe. The lower limits catch kN."""
+
+    stiffness_n_m2: Annotated[float, Field(ge=1e4, le=1e11)]
+    strength_n_m: Annotated[float, Field(ge=100, le=1e12)]
+
+
+class Springs(Section):
+    axial: Spring
+    lateral: Spring
+    uplift: Spring
+    bearing: Spring
+
+
+class Fault(Section):
+    trace: Annotated[list[Place], Field(min_length=2, max_length=10_000)]
+    right_lateral_m: Offset = 0.0
+    opening_m: Offset = 0.0
+    uplift_m: Offset = 0.0
+    width_m: Annotated[float, Field(ge=0, le=5000)] = 0.0
+
+    @model_validator(mode="after")
+    def _check_fault(self) -> Self:
+        if self.trace[0] == self.trace[-1]:
+            raise ValueError("the trace must end somewhere else than it starts")
+        if not (self.right_lateral_m or self.opening_m or self.uplift_m):
+            raise ValueError("give right_lateral_m, opening_m or uplift_m")
+        return self
+
+
+class Pipes(PipeInput):
+    element_m: Annotated[float, Field(ge=0.02, le=10)] = 1.0
+    ends: Literal["free", "anchored"] = "free"
+    springs: Literal["jga", "ala"] | Springs = "jga"
+    shaking: bool = True
+    azimuths_deg: Annotated[tuple[Annotated[float, Field(ge=-360, le=360)], ...], Field(min_length=1, max_length=72)] = (0.0, 45.0, 90.0, 135.0)
+    step_s: Annotated[float, Field(ge=1e-3, le=1)] = 0.02
+    window_s: Annotated[tuple[Seconds, Seconds], AfterValidator(rising)] | None = None
+    field_spacing_m: Annotated[float, Field(ge=2, le=2000)] | None = None
+    faults: tuple[Fault, ...] = ()
+    displacement_map: Annotated[str, Field(min_length=1)] | None = None
+    increments: Annotated[int, Field(ge=1, le=10_000)] = 50
+    flag_strain: Annotated[float, Field(gt=0, le=0.05)] = 0.0025
+    max_hot_spots: Annotated[int, Field(ge=0, le=10_000)] = 100
+    repair_rate: Literal["isoyama", "ala"] = "isoyama"
+    solver: Literal["auto", "scipy", "petsc"] = "auto"
+    petsc_options: str = ""
+    tolerance: Annotated[float, Field(ge=1e-12, le=1e-5)] = 1e-8
+    max_iterations: Annotated[int, Field(ge=1, le=1000)] = 25
+    checkpoint_s: Positive = 30.0
+
+    @model_validator(mode="after")
+    def _check_loads(self) -> Self:
+        if not (self.shaking or self.faults or self.displacement_map):
+            raise ValueError("with shaking = false the pipes need faults or a displacement_map")
+        return self
+
+
+class JgaSprings(Section):
+    axial_modulus_n_m3: Positive
+    axial_strength_pa: Positive
+    nominal_mm: Annotated[list[Positive], AfterValidator(rising), Field(min_length=1)]
+    transverse_strength_pa: list[Positive]
+    transverse_yield_m: list[Positive]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if not len(self.nominal_mm) == len(self.transverse_strength_pa) == len(self.transverse_yield_m):
+            raise ValueError("the three lists must be equally long")
+        return self
+
+
+class Backfill(Section):
+    kind: SoilKind
+    friction_deg: Annotated[float, Field(ge=0, le=45)]
+    cohesion_pa: Annotated[float, Field(ge=0, le=150e3)]
+    unit_weight_n_m3: Annotated[float, Field(ge=3e3, le=30e3)]
+    submerged: bool
+    coating_factor: Annotated[float, Field(gt=0, le=1)]
+
+    @model_validator(mode="after")
+    def _check_strength(self) -> Self:
+        if not (self.friction_deg or self.cohesion_pa):
+            raise ValueError("the soil needs friction or cohesion")
+        return self
+
+
+class Joint(Section):
+    spacing_m: Annotated[float, Field(ge=0.5, le=20)]
+    capacity_m: Annotated[float, Field(gt=0, le=1)]
+    rotation_deg: Annotated[float, Field(gt=0, le=45)]
+
+
+class Elbow(Section):
+    flexibility: Positive
+    intensification: Positive
+
+
+class Isoyama(Section):
+    factor: Positive
+    threshold_cm_s: NonNegative
+    power: Positive
+    diameter_from_mm: Annotated[tuple[Positive, Positive, Positive], AfterValidator(rising)]
+
+
+class PipeParameters(Section):
+    modulus_pa: dict[Material, Annotated[float, Field(ge=1e8, le=1e12)]]
+    poisson: Annotated[float, Field(ge=0, le=0.5)]
+    elbow: Elbow
+    jga: JgaSprings
+    backfill: Backfill
+    apparent_velocity_m_s: Annotated[float, Field(ge=50, le=1e5)]
+    joints: dict[Material, Joint]
+    isoyama: Isoyama
+    isoyama_material: dict[Material, NonNegative]
+    isoyama_diameter: tuple[Positive, Positive, Positive, Positive]
+    isoyama_site: Positive
+    ala_material: dict[Material, NonNegative]
+    ala_large_steel: tuple[Positive, NonNegative]
+    unlisted_repair_factor: Positive
