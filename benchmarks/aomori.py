@@ -36,7 +36,8 @@ IMAGING = {
         "rise_time_s": 2.0,
     },
     "layers": [
-        {"vp_m_s": vp, "vs_m_s": vs, "density_kg_m3": density, "qp": 2 * q, "qs": q} | ({"thickness_m": h} if h else {})
+        {"vp_m_s": vp, "vs_m_s": vs, "density_kg_m3": density, "qp": 2 * q, "qs": q}
+        | ({"thickness_m": h, "fixed": h > 5000} if h else {})
         for h, vp, vs, density, q in LAYERS
     ],
     "band_hz": [0.05, 0.2],

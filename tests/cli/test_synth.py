@@ -37,6 +37,7 @@ def test_the_file_has_the_velocity_of_the_closed_form_in_its_documented_columns(
     done = cli("synth", tmp_path / "job.toml", "-o", tmp_path / "out.csv", "--json")
     table = pd.read_csv(tmp_path / "out.csv")
     assert list(table) == ["time_s", "A.N", "A.E", "A.Z", "観測点.N", "観測点.E", "観測点.Z"]
+    assert "ends before the S wave reaches 観測点." in done.stderr
     assert table["time_s"].tolist() == [0.0625 * n for n in range(192)]
     assert json.loads(done.stdout)["peak_velocity_m_s"]["A"] == pytest.approx(
         table.iloc[:, 1:4].abs().max().max(), 1e-5

@@ -94,6 +94,12 @@ def test_the_field_is_continuous_so_its_strain_does_not_grow_as_points_close_up(
     assert steepest(np.linspace(places[worst], places[worst + 1], 41)).max() < 1.5 * coarse.max()
 
 
+def test_nothing_arrives_before_its_time_however_far_away():
+    north = np.array([0, 70e3, 110e3, 140e3, 200e3, 290e3])
+    high = broadband(bursts(NORTH, EAST, [0] * 7)).high_band.at(north, 0 * north, 0, 0)
+    assert np.abs(high - bursts(north, 0 * north, [0] * 6)).max() < 0.002 * np.abs(high[0]).max()
+
+
 def test_a_point_moves_alike_whatever_is_asked_with_it():
     records = bursts(NORTH, EAST, range(7))
     north, east = np.random.default_rng(0).uniform(-3000, 6000, (2, 40))

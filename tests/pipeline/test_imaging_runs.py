@@ -1,6 +1,8 @@
 """[imaging] in whole runs, on the bundled example. Its records are our own, so this tests the wiring and no physics."""
 
 import json
+import re
+import shutil
 import signal
 import subprocess
 
@@ -95,6 +97,7 @@ def test_the_tables_are_in_the_folder_and_the_api(quick):
     assert (shaking["pgv_p5_cm_s"] < shaking["pgv_p95_cm_s"]).all()
 
 
+@pytest.mark.slow
 def test_two_ranks_give_the_same_results_and_a_longer_chain_goes_on_from_a_shorter(scenario, quick, tmp_path):
     urbansim.run(scenario, tmp_path, settings=QUICK | {"imaging.sampler.steps": 40}, ranks=2)
     longer = urbansim.open_results(tmp_path).imaging("samples")
@@ -133,6 +136,28 @@ def test_the_image_alone_understates_houses_and_is_flagged(scenario, quick, tmp_
     assert (alone.buildings()["peak_drift"] / quick.buildings()["peak_drift"]).median() < 0.6
 
 
+def test_a_station_that_missed_the_shaking_does_not_quieten_the_city(quick, tmp_path):
+    scenario = urbansim.write_example("mesonet", tmp_path)
+    shutil.copy(quick.folder.parent / "hamlet.csv", tmp_path)
+    table = tmp_path / "records" / "channels.ch"
+    table.write_text(re.sub(r"(E\.X07M . 6 24) 0\.51", r"\1 510", table.read_text()))
+    results = urbansim.run(scenario, tmp_path / "results", settings=QUICK)
+    assert warned(results, "E.X07M: the record is far weaker")
+    assert (results.buildings()["pga_cm_s2"] / quick.buildings()["pga_cm_s2"]).median() == pytest.approx(1, abs=0.25)
+
+
+def test_the_motion_lasts_until_it_has_passed_a_distant_city(scenario):
+    (scenario.parent / "far.csv").write_text(HAMLET.replace("139.70", "141.50").replace("35.60", "35.52"))
+    settings = {key: value for key, value in QUICK.items() if key != "imaging.duration_s"}
+    near, far = (
+        urbansim.check(scenario, settings=settings | {"buildings": {"file": name}})
+        for name in ("hamlet.csv", "far.csv")
+    )
+    assert 1.8 < far["estimate"]["storey_steps"] / near["estimate"]["storey_steps"] < 2.3
+    cut = urbansim.check(scenario, settings=QUICK | {"imaging.duration_s": 12})
+    assert any("damage may be too low" in warning for warning in cut["warnings"])
+
+
 def test_a_station_with_a_profile_is_fitted_at_the_bedrock(scenario, quick, tmp_path):
     (scenario.parent / "soft.csv").write_text(
         "thickness_m,vs_m_s,density_kg_m3,curves\n25,110,1600,linear\n,550,2100,\n"
@@ -154,6 +179,9 @@ def test_a_station_with_a_profile_is_fitted_at_the_bedrock(scenario, quick, tmp_
         ({"imaging.source.longitude_deg": -139.8}, "km from this source"),
         ({"imaging.left_out": ["E.X8M"]}, "Did you mean"),
         ({"imaging.window_s": [0, 5]}, "hold a period of 0.1 Hz"),
+        ({"imaging.duration_s": 5}, "before the S wave reaches all of the city"),
+        ({"motion.window_s": [24, 60]}, "no fitted record holds the S wave"),
+        ({"imaging.sampler.steps": 10**6}, "1,000,000 at most"),
         ({"imaging.band_hz": [1, 0.1]}, "must rise"),
         ({"imaging.crossover_hz": 2}, "within band_hz"),
         ({"imaging.unknowns": ["noise"]}, "nothing of the source"),
@@ -170,7 +198,7 @@ def test_bad_imaging_is_refused_by_check(settings, message, scenario):
 def test_check_estimates_the_sampling_and_doubts_a_window_that_misses_the_s_wave(scenario):
     short, long = (
         urbansim.check(scenario, settings=QUICK | {"imaging.sampler.steps": steps, "imaging.window_s": [20, 35]})
-        for steps in (20, 10**6)
+        for steps in (20, 10**5)
     )
     assert long["estimate"]["by_replica_s"] > 100 * short["estimate"]["by_replica_s"] > 0
     assert any("outside imaging.window_s" in warning for warning in short["warnings"])

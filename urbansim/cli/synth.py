@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from urbansim.cli import common
-from urbansim.errors import InputError
+from urbansim.errors import InputError, some
 
 _SHALLOW_M = 100.0
 
@@ -25,7 +25,7 @@ def synth(
     import pandas as pd
 
     from urbansim.formats import csv_output
-    from urbansim.imaging.synthetics import Synthesis, ground_velocity
+    from urbansim.imaging.synthetics import Synthesis, ground_velocity, unreached
     from urbansim.scenario.loading import load_document
     from urbansim_solvers.layered import TooClose
 
@@ -35,6 +35,12 @@ def synth(
             raise InputError("this is a folder, or the input itself", "Name a new CSV file with -o.", output)
         if 0 < job.source.depth_m < _SHALLOW_M:
             print(f"Warning: the source is {job.source.depth_m:g} metres deep. Were kilometres meant?", file=sys.stderr)
+        if late := unreached(job):
+            print(
+                f"Warning: duration_s ends before the S wave reaches {some(late)}. "
+                "Up to 1 % of the later motion may wrap round into those traces.",
+                file=sys.stderr,
+            )
         try:
             velocity = ground_velocity(job)
         except TooClose:

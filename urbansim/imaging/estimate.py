@@ -19,7 +19,7 @@ from urbansim_solvers.tempering.diagnostics import best_mean, mixing
 BEST = 50
 MAX_R_HAT, MIN_EFFECTIVE = 1.05, 100
 _STEPS_KEPT = 20_000
-_POOR_FIT, _STRAINED = 50.0, 3.0
+_POOR_FIT, _STRAINED, _FEW_SWAPS = 50.0, 3.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ def estimate(chains: Chains, posterior: Posterior, options: Imaging, frame: Epic
     unmixed = [
         name for name, r, size in zip(best, r_hat, effective, strict=True) if r > MAX_R_HAT or size < MIN_EFFECTIVE
     ]
-    # One chain that never left its mode agrees with itself.
-    unchecked = len(chains.samples) == 1 and not chains.round_trips.any()
+    # A chain that never left its mode agrees with itself, and one without a ladder cannot leave.
+    unchecked = (len(chains.samples) == 1 and not chains.round_trips.any()) or not chains.swap_rate.size
     fit = 100 * (1 - posterior.misfit(x)[0])
     warnings = []
     if unmixed:
@@ -67,8 +67,13 @@ def estimate(chains: Chains, posterior: Posterior, options: Imaging, frame: Epic
         )
     elif unchecked:
         warnings.append(
-            "The imaging is NOT known to have converged: its one chain made no round trip, "
-            "so it may be in the wrong mode. Use two chains or more."
+            "The imaging is NOT known to have converged: it has one replica, or one chain and no round trip, "
+            "so it may be in the wrong mode. Use several replicas, and two chains or more."
+        )
+    if chains.swap_rate.size and (typical := np.median(chains.swap_rate)) < _FEW_SWAPS:
+        warnings.append(
+            f"The imaging's replicas typically swap {typical:.1%} of the time, so a better mode may have been missed. "
+            "Raise imaging.sampler.replicas."
         )
     if parted:
         warnings.append(

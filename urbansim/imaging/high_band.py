@@ -23,8 +23,6 @@ _REACH = 1.5
 _BANDS_PER_OCTAVE = 2
 _EDGE_S = 0.5
 _LOG_GRID_HZ = np.geomspace(1e-3, 1e3, 6000)
-# Room for the differences in arrival time. Whatever is moved further than this is dropped, not wrapped round.
-_ROOM = 0.5
 
 
 def depth_gain(medium: Medium, depth_m: float, frequency_hz: NDArray, spread: float) -> NDArray:
@@ -99,7 +97,8 @@ class HighBand:
             (slice(2, 3), usable[:, 2]),
         )
         self._samples, self._duration = samples, samples * dt_s
-        self._size = fft.next_fast_len(math.ceil((1 + _ROOM) * samples), real=True)
+        # With this much room, a record that is moved by less than the duration never wraps round into it.
+        self._size = fft.next_fast_len(2 * samples, real=True)
         self._period = self._size * dt_s
         self._frequency = fft.rfftfreq(self._size, dt_s)
         self._high_pass = 1 - crossover.low_pass(self._frequency)
@@ -162,6 +161,8 @@ class HighBand:
             for components, usable in self._groups:
                 if usable.any():
                     stations, weights = self.weights(north[point], east[point], np.asarray(usable))
+                    if np.abs(arrival - self._arrival[stations]).max() > self._duration:
+                        continue
                     spectrum = self._blend(stations, weights, components, spreading) * shape[components] * delay
                     values[point, components] = fft.irfft(spectrum, self._size, norm="forward")[:, : self._samples]
         return values

@@ -16,6 +16,7 @@ Hertz = Annotated[float, Field(ge=0.002, le=20)]
 Time = Annotated[float, Field(ge=-1000, le=3600)]
 # Beyond this many cycles of the top frequency one forward model takes a large part of a second.
 _MAX_CYCLES = 2000
+_MAX_STEPS = 1_000_000
 
 
 class StartingLayer(Layer):
@@ -35,6 +36,12 @@ class Sampler(Section):
     steps: Annotated[int, Field(ge=20, le=10_000_000)] = 1000
     seed: Annotated[int, Field(ge=0)] = 0
     checkpoint_s: Positive = 20.0
+
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        if self.chains * (self.burn_in + self.steps) > _MAX_STEPS:
+            raise ValueError(f"every rank holds the chains, so chains times all steps may be {_MAX_STEPS:,} at most")
+        return self
 
 
 class Imaging(Section):

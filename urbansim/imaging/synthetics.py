@@ -67,6 +67,19 @@ class Synthesis(Section):
     synth: Request
 
 
+def unreached(job: Synthesis) -> list[str]:
+    """The receivers whose traces end before the S wave."""
+    medium, source = medium_of(job.medium.layers, job.medium.reference_hz), job.source
+    return [
+        each.name
+        for each in job.synth.receivers
+        if medium.direct_s_time(
+            source.depth_m, each.depth_m, np.hypot(each.north_m - source.north_m, each.east_m - source.east_m)
+        )
+        > job.synth.duration_s
+    ]
+
+
 def ground_velocity(job: Synthesis) -> NDArray[np.float32]:
     """``[receiver, north east or up, sample]`` in m/s, from the origin time. May raise ``layered.TooClose``."""
     medium, source, request = medium_of(job.medium.layers, job.medium.reference_hz), job.source, job.synth

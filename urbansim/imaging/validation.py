@@ -21,6 +21,7 @@ COLUMNS = ["role", "prediction", "low_hz", "high_hz", "station", "component", "v
 # 24 samples in the shortest period: 24 Hz for a band to 1 Hz.
 _FINER = 8
 _BROADBAND_TOP_HZ = 10.0
+_QUIET = 0.15  # assumed: ground and radiation pattern seldom make a station this much weaker
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,15 @@ def compare(model: Model, posterior: Posterior, stations: Observations, role: st
     return pd.DataFrame(rows, columns=COLUMNS), Waveforms(
         role, stations.name, times, np.where(present, observed, np.nan), synthetic
     )
+
+
+def too_quiet(model: Model, posterior: Posterior, stations: Observations) -> NDArray[np.bool_]:
+    """Stations whose horizontal motion, over the image's, is a small part of what is typical: they record noise."""
+    forward = posterior.forward_at(stations)
+    synthetic = forward.spectra(replace(model, shifts_s=np.zeros(1)))[0] @ forward.synthesis
+    both = posterior.process.filter(np.array([stations.acceleration, synthetic])) * stations.present
+    observed, expected = np.square(both[:, :, :2]).sum(axis=(2, 3)) + 1e-60
+    return np.asarray(observed / expected < _QUIET**2 * np.median(observed / expected))
 
 
 def compare_broadband(

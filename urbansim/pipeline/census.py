@@ -1,11 +1,13 @@
 """Count what was read, inferred and rejected, and where the buildings stand from the stations."""
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from urbansim import geography
 from urbansim.buildings.inventory import INFERRED, NOTE_SEPARATOR, accepted
@@ -22,6 +24,7 @@ class Census:
     buildings: dict[str, Any]  # the summary's section, before any result
     station_use: list[dict[str, Any]]
     local_crs: str
+    outermost: NDArray  # longitudes and latitudes of the corners of a box round each chunk
     warnings: list[str]
 
 
@@ -60,6 +63,9 @@ def _count(table: pd.DataFrame, shaking: Shaking, soil: ColumnField | None, far_
         "outside_soil_m": float(strata.outside_m.max()) if strata else 0.0,
         "examples": rejected.drop_duplicates("reason").set_index("reason")["source"].to_dict(),
         "stations": distance.groupby(shaking.field.nearest(longitude, latitude)).agg(["size", "max"]),
+        "corners": list(itertools.product(*((each.min(), each.max()) for each in (longitude, latitude))))
+        if len(used)
+        else [],
         "middle": [(np.median(longitude), np.median(latitude))] if len(used) else [],
     }
 
@@ -119,4 +125,5 @@ def _total(counts: list[dict[str, Any]], inputs: Inputs, inventory: Inventory, s
     ]
     # Medians, so that one misplaced building does not pull the frame away from the city.
     middle = np.median([point for count in counts for point in count["middle"]], axis=0)
-    return Census(buildings, station_use, geography.local_crs(*middle), warnings)
+    corners = np.transpose([corner for count in counts for corner in count["corners"]])
+    return Census(buildings, station_use, geography.local_crs(*middle), corners, warnings)

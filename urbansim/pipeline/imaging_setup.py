@@ -62,12 +62,39 @@ class Network:
     process: Processing
     names: list[str]
     fitted: NDArray[np.bool_]
+    donors: NDArray[np.bool_]  # whose records hold the strong shaking, and so can give a high band
     field: AwaitedField
     warnings: list[str]
 
     @property
     def crossover_hz(self) -> float:
         return self.options.crossover_hz or self.options.band_hz[1]
+
+    def reach(self, longitude: NDArray, latitude: NDArray) -> None:
+        """Make the field last until the shaking has passed these places, or say that it does not."""
+        options, field = self.options, self.field
+        distance = float(np.hypot(*self.frame.place(longitude, latitude)[:2]).max())
+        if distance > _FLAT_EARTH_M:
+            problem = f"the city reaches {distance / 1000:,.0f} km from this source"
+            remedy = "Look for a misplaced building or pipe: flat layers hold to 1,000 km at most."
+            raise InputError(problem, remedy, self.scenario.path, "imaging.source")
+        arrival = medium_of(options.layers, options.reference_hz).direct_s_time(
+            options.source.depth_m, 0, np.array(distance)
+        )
+        # Surface waves take about twice as long as the S wave.
+        needed = float(arrival + max(arrival, _coda_s(arrival)))
+        if not options.duration_s:
+            field.samples = max(field.samples, math.ceil(needed / field.dt_s) + 1)
+        elif options.duration_s <= arrival:
+            problem = f"the motion would end before the S wave reaches all of the city, at about {arrival:.0f} s"
+            raise InputError(
+                problem, f"Leave it out, or give {needed:.0f} or more.", self.scenario.path, "imaging.duration_s"
+            )
+        elif options.duration_s < needed:
+            self.warnings.append(
+                f"imaging.duration_s ends the motion at {options.duration_s:g} s, but the city may shake strongly "
+                f"until {needed:.0f} s, so damage may be too low."
+            )
 
     def observe(self, load: Callable[[int], Record], world: World) -> Observations:
         with world.together():
@@ -149,13 +176,29 @@ def set_up(scenario: Scenario, options: Imaging, shaking: Shaking) -> Network:
             f"(Vs {options.layers[0].vs_m_s:g} m/s at the start). Softer soil under them is left out."
         )
 
-    duration = options.duration_s or min(float(ends[fitted].max()), _LONGEST_S)
-    if duration < ends[fitted].max() and not options.duration_s:
+    donors = (starts <= arrival) & (ends >= arrival + _coda_s(arrival))
+    if options.broadband and not (donors & fitted).any():
+        problem = (
+            f"no fitted record holds the S wave, due from {arrival.min():.0f} s after the origin time, and its coda"
+        )
+        remedy = "The high band needs one. Check source.time and motion.window_s, or set broadband = false."
+        raise InputError(problem, remedy, scenario.path, "imaging")
+    if options.broadband and not donors.all():
+        warnings.append(
+            f"{some(names[~donors])}: the record misses the S wave or its coda, and is no part of the high band."
+        )
+    duration = options.duration_s or min(float(ends.max()), _LONGEST_S)
+    if duration < ends.max() and not options.duration_s:
         warnings.append(f"The motion is cut {duration:g} s after the origin time; imaging.duration_s changes that.")
     dt = max(_FINEST_DT_S, *(station["dt_s"] for station in stations))
     band = (options.band_hz[0], 0.5 / dt if options.broadband else options.crossover_hz or options.band_hz[1])
     awaited = AwaitedField("outcrop" if scenario.ground else "surface", band, dt, math.floor(duration / dt) + 1)
-    return Network(scenario, options, frame, process, names.tolist(), fitted, awaited, warnings)
+    return Network(scenario, options, frame, process, names.tolist(), fitted, donors, awaited, warnings)
+
+
+def _coda_s(arrival_s: NDArray) -> NDArray:
+    """Assumed: how long strong shaking lasts after the S wave, at the least."""
+    return np.maximum(10.0, arrival_s / 2)
 
 
 def _start_s(station: dict[str, Any], options: Imaging) -> float:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from urbansim.errors import some
+from urbansim.errors import InputError, some
 from urbansim.formats import atomic
 from urbansim.imaging import spread, validation
 from urbansim.imaging.estimate import Estimate, estimate
@@ -60,9 +61,16 @@ def find_image(prepared: Prepared, network: Network, folder: Path, world: World,
             record = load(number)
             return record, ((record.start or network.options.source.time) - network.options.source.time).total_seconds()
 
-        with world.together():
-            network.field.imaged = field = _field(network, found.model, stations, timed)
-        fit, waveforms = world.on_root(functools.partial(_validate, network, posterior, field, stations, timed))
+        with network.limits_explained():
+            with world.together():
+                quiet = validation.too_quiet(found.model, posterior, stations)
+                donors = network.donors & ~quiet
+                network.field.imaged = field = _field(network, found.model, stations, donors, timed)
+                # The longest integral that the field can need, so that its failure is explained here.
+                longitude, latitude = np.transpose([network.frame.position(found.model.north_m, found.model.east_m)])
+                field.low_band_velocity(longitude, latitude, 1)
+                blind = _field(network, found.model, stations, donors & network.fitted, timed)
+            fit, waveforms = world.on_root(functools.partial(_validate, network, posterior, blind, stations, timed))
         shaking = _shaking(network, posterior, chains, found, area, world)
 
     overall = fit[(fit["station"] == "all") & (fit["component"] == "all")].drop(columns=["station", "component"])
@@ -75,23 +83,37 @@ def find_image(prepared: Prepared, network: Network, folder: Path, world: World,
         "fit": overall.astype(object).where(overall.notna(), None).to_dict("records"),
     }
     warnings = found.warnings + _doubts(fit, network)
+    if quiet.any() and network.options.broadband:
+        warnings.append(
+            f"{some(stations.name[quiet])}: the record is far weaker than the image and the other stations imply, "
+            "and is no part of the high band. Check the sensor and its gain, and leave it out of the fit."
+        )
     return Image(field, area, summary, warnings, {"samples": found.samples, "fit": fit, "shaking": shaking}, waveforms)
 
 
 def _sample(network: Network, posterior: Posterior, path: Path, world: World, progress: Progress) -> Chains:
     plan = Plan(posterior.hottest, **network.options.sampler.model_dump())
-    if saved := world.on_root(lambda: atomic.read_arrays(path)):
+    if (saved := world.on_root(lambda: atomic.read_arrays(path))) and plan.continues(saved):
         progress.say(f"{saved['trace'].shape[1]:,} steps of the imaging are done already.")
     return sample(posterior, plan, world, saved, lambda state: atomic.write_arrays(path, dict(state)), progress.advance)
 
 
 def _field(
-    network: Network, model: Model, stations: Observations, timed: Callable[[int], tuple[Record, float]]
+    network: Network,
+    model: Model,
+    stations: Observations,
+    donors: NDArray,
+    timed: Callable[[int], tuple[Record, float]],
 ) -> ImagedField:
     awaited, high_band = network.field, None
     frequencies = crossover(network.crossover_hz, awaited.dt_s, awaited.samples)
     if network.options.broadband:
-        usable = stations.present.any(axis=2) & network.fitted[:, None]
+        usable = stations.present.any(axis=2) & donors[:, None]
+        if not usable[:, :2].all(axis=1).any():
+            remedy = "Check the records, or set imaging.broadband = false."
+            raise InputError(
+                "no record has two sound horizontals to give the high band", remedy, network.scenario.path, "imaging"
+            )
         high_band = HighBand(
             model, stations.north_m, stations.east_m, usable, timed, frequencies, awaited.dt_s, awaited.samples,
             network.scenario.parameters.imaging,

@@ -110,6 +110,9 @@ def prepare(inputs: Inputs, stage_folder: Callable[[str], Path], world: World, p
     with progress.stage("inventory"):
         inventory = read_inventory(inputs, scenario.buildings, stage_folder("inventory"), world, progress)
         census = take_census(inputs, inventory, shaking, ground.field if ground else None, world)
+    if network:
+        with world.together():
+            network.reach(*census.outermost)
     options = scenario.analysis
     analysis = Analysis(
         scenario.parameters,

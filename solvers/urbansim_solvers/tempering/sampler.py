@@ -5,6 +5,7 @@ exchanges. So the chain is the same on any number of ranks, and after any restar
 """
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -40,6 +41,10 @@ class Plan:
     seed: int = 0
     checkpoint_s: float = 20.0
 
+    def continues(self, saved: State) -> bool:
+        """A chain that has gone further than this plan cannot be wound back."""
+        return int(saved["round"]) <= -(-self.burn_in // STEPS_PER_ROUND) - (-self.steps // STEPS_PER_ROUND)
+
 
 @dataclass(frozen=True)
 class Chains:
@@ -66,7 +71,7 @@ def sample(
     """Collective. Rank 0 hands checkpoints to ``save``; to go on from one, give it to every rank as ``saved``."""
     with world.together():
         run = _Run(target, plan, world)
-        if saved and saved["round"] <= run.rounds:
+        if saved and plan.continues(saved):
             run.restore(saved)
     due = time.monotonic() + plan.checkpoint_s
     while run.round < run.rounds:
@@ -94,13 +99,20 @@ class _Run:
         self.own = [slot for slot in range(slots) if slot * min(world.size, slots) // slots == world.rank]
         self.ladders = [Ladder.geometric(plan.replicas, plan.hottest) for _ in range(plan.chains)]
         start = np.array(target.start, float)
-        first = Point(start, target.log_prior(start), target.misfit(start)[0])
-        if not np.isfinite(first[1:]).all():
-            raise ValueError("the posterior is zero at the start")
-        self.points, self.memos = [first] * slots, dict[int, Any]()
+        self.points = [point for chain in range(plan.chains) for point in [self._start(chain)] * plan.replicas]
+        self.memos: dict[int, Any] = {}
         self.proposals = {slot: Proposals.initial(start, target.scale, len(target.blocks)) for slot in self.own}
         # The coldest point after each step: the vector, its log prior, its misfit, and whether it was a new one.
         self.trace = np.zeros((plan.chains, self.rounds * STEPS_PER_ROUND, len(start) + 3))
+
+    def _start(self, chain: int) -> Point:
+        """Chains after the first start about a prior's width away, or their agreeing would prove little."""
+        target, rng = self.target, np.random.default_rng([self.plan.seed, chain, 0, 1])
+        for spread in [*np.geomspace(1, 0.01, 100), 0] if chain else [0]:
+            x = target.start + spread * target.scale * rng.standard_normal(len(target.start))
+            if math.isfinite(prior := target.log_prior(x)) and math.isfinite(misfit := target.misfit(x)[0]):
+                return Point(x, prior, misfit)
+        raise ValueError("the posterior is zero at the start")
 
     def _at(self, shares: tuple[float, ...]) -> bool:
         return self.round < self.burning and any(self.round == int(share * self.burning) for share in shares)
