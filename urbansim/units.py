@@ -15,13 +15,15 @@ ACCELERATION = {
     "mg": GRAVITY / 1000,
 }
 LENGTH = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
+PIPE_LENGTH = LENGTH | {"in": 0.0254}
 AREA = {"m2": 1.0, "ft2": 0.3048**2, "tsubo": 400 / 121}
 SPEED = {"m/s": 1.0, "km/s": 1000.0}
 DENSITY = {"kg/m3": 1.0, "t/m3": 1000.0, "g/cm3": 1000.0}
 TIME = {"s": 1.0, "ms": 0.001}
 
 _SYNONYMS = {
-    "sqft": "ft2", "sqm": "m2", "feet": "ft", "sec": "s", "msec": "ms", "秒": "s", "ガル": "gal", "坪": "tsubo",
+    "sqft": "ft2", "sqm": "m2", "feet": "ft", "inch": "in", "inches": "in", "インチ": "in",
+    "sec": "s", "msec": "ms", "秒": "s", "ガル": "gal", "坪": "tsubo",
     "メートル": "m", "センチ": "cm", "ミリ": "mm", "平米": "m2", "平方メートル": "m2",
 }  # fmt: skip
 

@@ -2,10 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
+
+
+class Opening(Protocol):
+    """What a scenario says about how to open a GIS file."""
+
+    @property
+    def layer(self) -> str | None: ...
+
+    @property
+    def encoding(self) -> str | None: ...
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ import pyarrow.parquet as pq
 import shapely
 
 from urbansim.errors import InputError
-from urbansim.formats.footprints.features import Features, Part, to_cells
-from urbansim.scenario.schema import Buildings
+from urbansim.formats.footprints.features import Features, Opening, Part, to_cells
 
 SUFFIXES = (".parquet", ".geoparquet")
 
@@ -31,7 +30,7 @@ def split(path: Path) -> list[Part]:
         return [Part(path, group, 1) for group in range(file.num_row_groups)]
 
 
-def read(part: Part, options: Buildings, size: int) -> Iterator[Features]:
+def read(part: Part, options: Opening, size: int) -> Iterator[Features]:
     with _opened(part.path) as file:
         geo = json.loads((file.metadata.metadata or {}).get(b"geo", "{}"))
         column = geo.get("primary_column")

@@ -19,8 +19,7 @@ import shapely
 
 from urbansim import text
 from urbansim.errors import InputError
-from urbansim.formats.footprints.features import Features, Part, to_cells
-from urbansim.scenario.schema import Buildings
+from urbansim.formats.footprints.features import Features, Opening, Part, to_cells
 
 _LINE_SUFFIXES = (".geojsonl", ".geojsons")
 JSON_SUFFIXES = (".geojson", ".json", *_LINE_SUFFIXES)
@@ -42,7 +41,7 @@ def companions(path: Path) -> dict[str, Path]:
 
 
 @contextlib.contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
     try:
         # What GDAL warns of, such as unclosed rings, shows in the buildings' own notes.
         with warnings.catch_warnings():
@@ -55,7 +54,7 @@ def _explained(path: Path) -> Iterator[None]:
         raise InputError(f"cannot be read ({problem})", "Check that it is complete and opens in QGIS.", path) from None
 
 
-def _layer(path: Path, options: Buildings) -> str | None:
+def _layer(path: Path, options: Opening) -> str | None:
     if path.suffix.lower() != ".gpkg":
         return None
     names = [name for name, geometry in pyogrio.list_layers(path) if geometry]
@@ -65,7 +64,7 @@ def _layer(path: Path, options: Buildings) -> str | None:
     raise InputError(problem, f"Set layer under [buildings] to one of: {', '.join(names)}.", path)
 
 
-def _dbf_encoding(path: Path, options: Buildings) -> str:
+def _dbf_encoding(path: Path, options: Opening) -> str:
     """The scenario's word, else the .cpg file's, else UTF-8 or CP932, whichever fits the table better."""
     beside = companions(path)
     labelled = text.codec_name(beside[".cpg"].read_text("ascii", "ignore").strip()) if ".cpg" in beside else None
@@ -89,22 +88,22 @@ def _check_shapefile(path: Path) -> None:
             raise InputError("it is shorter than its header says", "Copy it again.", path)
 
 
-def _opening(path: Path, options: Buildings) -> dict[str, str | None]:
+def _opening(path: Path, options: Opening) -> dict[str, str | None]:
     # Latin-1 hands over a Shapefile's bytes as they are; GDAL would fail on a character cut in two.
     return {"layer": _layer(path, options), "encoding": "ISO-8859-1" if path.suffix.lower() == ".shp" else None}
 
 
-def split(path: Path, options: Buildings, size: int) -> list[Part]:
-    with _explained(path):
+def split(path: Path, options: Opening, size: int) -> list[Part]:
+    with explained(path):
         if path.suffix.lower() == ".shp":
             _check_shapefile(path)
         count = pyogrio.read_info(path, force_feature_count=True, **_opening(path, options))["features"]
     return [Part(path, start, min(size, count - start)) for start in range(0, count, size)]
 
 
-def read(part: Part, options: Buildings, size: int) -> Iterator[Features]:
+def read(part: Part, options: Opening, size: int) -> Iterator[Features]:
     path = part.path
-    with _explained(path):
+    with explained(path):
         if part.count is None:
             yield from _stream_json(path, options, size)
             return
@@ -131,7 +130,7 @@ def read(part: Part, options: Buildings, size: int) -> Iterator[Features]:
     yield _features(pd.DataFrame(columns, index=range(len(fids))), wkb, fids, meta["crs"])
 
 
-def _stream_json(path: Path, options: Buildings, size: int) -> Iterator[Features]:
+def _stream_json(path: Path, options: Opening, size: int) -> Iterator[Features]:
     read = 0
     with contextlib.ExitStack() as stack:
         utf8 = path

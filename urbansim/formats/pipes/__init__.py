@@ -1,0 +1,1 @@
+"""Pipe networks from drawings, GIS files, CityGML and EPANET."""

@@ -1,0 +1,1 @@
+"""Buried pipes: their inventory, model and response."""

@@ -1,0 +1,153 @@
+"""The keys of ``[pipes]`` that say how to read a network, and the parameters in ``data/pipe_inventory.toml``."""
+
+from typing import Annotated, Any, Literal, Self
+
+import pyproj
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from urbansim import text, units
+from urbansim.pipes import words
+from urbansim.pipes.words import Material
+from urbansim.settings import Positive, Section
+
+__all__ = ["Material", "PipeInput", "PipeInventoryParameters"]
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_column(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+def _encoding(label: str) -> str:
+    if name := text.codec_name(label):
+        return name
+    raise ValueError(f"'{label}' is not an encoding such as utf-8, cp932 or euc-jp")
+
+
+def _crs(value: Any) -> str:
+    try:
+        return str(pyproj.CRS.from_user_input(value).srs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"'{value}' is not a coordinate reference system such as 'EPSG:6677'") from None
+
+
+def _length_unit(unit: str) -> str:
+    if units.factor(unit, units.PIPE_LENGTH) is None:
+        raise ValueError(f"'{unit}' is not one of {', '.join(units.PIPE_LENGTH)}")
+    return unit
+
+
+def _material(word: Any) -> Any:
+    return (words.material(word) or word) if isinstance(word, str) else word
+
+
+def _size(value: Any) -> str:
+    size = words.length(str(value))
+    if size is None or not words.DIAMETER_M[0] <= size[0] * (size[1] or 1e-3) <= words.DIAMETER_M[1]:
+        raise ValueError(f"'{value}' is not a nominal size such as '200A', '8 in', or 200 for millimetres")
+    return str(value) if size[1] else f"{size[0]} mm"
+
+
+Name = Annotated[str, Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
+LengthUnit = Annotated[str, AfterValidator(_length_unit)]
+MaterialWord = Annotated[Material, BeforeValidator(_material)]
+Diameter = Annotated[float, Field(ge=words.DIAMETER_M[0], le=words.DIAMETER_M[1])]
+Wall = Annotated[float, Field(ge=words.WALL_M[0], le=words.WALL_M[1])]
+Depth = Annotated[float, Field(ge=words.DEPTH_M[0], le=words.DEPTH_M[1])]
+
+
+class Origin(Section):
+    """Where the point (x, y) of a drawing lies on the Earth."""
+
+    longitude_deg: Annotated[float, Field(ge=-180, le=180)]
+    latitude_deg: Annotated[float, Field(ge=-89, le=89)]
+    x: float = 0.0
+    y: float = 0.0
+    rotation_deg: Annotated[float, Field(ge=-360, le=360)] = 0.0  # the bearing of the top of the drawing
+
+
+class PipeColumn(Section):
+    name: Name
+    unit: LengthUnit | None = None
+
+
+# false turns off a column that would otherwise be recognised by its name.
+Mapped = Annotated[PipeColumn | Literal[False] | None, BeforeValidator(_as_column)]
+
+
+class PipeColumns(Section):
+    id: Mapped = None
+    layer: Mapped = None
+    system: Mapped = None
+    material: Mapped = None
+    outer_diameter: Mapped = None
+    inner_diameter: Mapped = None
+    diameter: Mapped = None
+    wall: Mapped = None
+    cover: Mapped = None
+    depth: Mapped = None
+
+
+class PipeValues(Section):
+    system: Name | None = None
+    material: MaterialWord | None = None
+    diameter: Annotated[str, BeforeValidator(_size)] | None = None
+    outer_diameter_m: Diameter | None = None
+    wall_m: Wall | None = None
+    depth_m: Depth | None = None
+    cover_m: Depth | None = None
+
+    @model_validator(mode="after")
+    def _check_values(self) -> Self:
+        if self.depth_m and self.cover_m:
+            raise ValueError("give depth_m or cover_m, not both")
+        return self
+
+
+class LayerRule(PipeValues):
+    layer: Names
+
+
+class PipeInput(Section):
+    file: Names
+    crs: Annotated[str, BeforeValidator(_crs)] | None = None
+    origin: Origin | None = None
+    unit: LengthUnit | None = None
+    axis_order: Literal["east_north", "north_east"] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    layers: Names | None = None
+    skip_blocks: Annotated[list[Name], BeforeValidator(_as_list)] = Field(default_factory=list)
+    columns: PipeColumns = PipeColumns()
+    rules: list[LayerRule] = Field(default_factory=list)
+    read_layer_names: bool = True
+    table: Name | None = None
+    defaults: PipeValues = PipeValues()
+    material_words: dict[str, MaterialWord] = Field(default_factory=dict)
+    z: Literal["ignore", "elevation", "depth"] = "ignore"
+    snap_m: Annotated[float, Field(ge=0.001, le=10)] = 0.1
+    check_lengths: bool = True
+
+    @model_validator(mode="after")
+    def _check_placing(self) -> Self:
+        if self.crs and self.origin:
+            raise ValueError("give crs or origin, not both")
+        return self
+
+
+class PipeInventoryParameters(Section):
+    material: Material
+    outer_diameter_m: Diameter
+    wall_m: Wall
+    depth_m: Depth
+    least_cover_m: Depth
+    wall_ratio: dict[Material, Annotated[float, Field(gt=0, lt=0.5)]]
+    elbow_radius_diameters: Annotated[float, Field(ge=0.5, le=100)]
+    kink_deg: Annotated[float, Field(ge=0.5, le=45)]
+    near_miss_m: Annotated[float, Field(gt=0, le=50)]
+    acute_branch_deg: Annotated[float, Field(ge=0, le=90)]
+    depth_step_m: Positive
+    length_mismatch: Positive
