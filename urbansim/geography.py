@@ -1,5 +1,6 @@
 """Distances, areas, grids and the local map frame. Positions are WGS 84 degrees, longitude first."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -70,6 +71,28 @@ def reproject(geometry: NDArray, source: pyproj.CRS | str, target: pyproj.CRS | 
         return np.column_stack(transformer.transform(x, y))
 
     return shapely.transform(geometry, move)
+
+
+@functools.lru_cache(8)
+def _transformer(source: str, target: str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def _moved(points: NDArray, source: str, target: str) -> NDArray:
+    # A lone point goes as lists, because pyproj takes an array of one element for a scalar.
+    x, y = points[:, :2].T.tolist() if len(points) == 1 else points[:, :2].T
+    return np.array(_transformer(source, target).transform(x, y))
+
+
+def from_frame(points: NDArray, crs: str) -> tuple[NDArray, NDArray]:
+    """Longitudes and latitudes of ``points[n, x y ...]``."""
+    longitude, latitude = _moved(points, crs, "OGC:CRS84")
+    return longitude, latitude
+
+
+def to_frame(degrees: NDArray, crs: str) -> NDArray:
+    """``[n, longitude or latitude]`` as ``[n, x or y]``."""
+    return _moved(degrees, "OGC:CRS84", crs).T
 
 
 def cell_index(degrees: NDArray, size_deg: float) -> NDArray[np.int64]:

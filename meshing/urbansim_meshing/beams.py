@@ -48,7 +48,12 @@ def arc_points(first: NDArray, last: NDArray, centre: NDArray, longest: float) -
 
 
 def mesh_beams(
-    network: LineNetwork, edges: NDArray, fine: NDArray, coarse: float, sharp: NDArray, marks: Mapping[int, Sequence[float]]
+    network: LineNetwork,
+    edges: NDArray,
+    fine: NDArray,
+    coarse: float,
+    sharp: NDArray,
+    marks: Mapping[int, Sequence[float]],
 ) -> BeamMesh:
     """Mesh some edges, each with its ``fine`` length at the ``sharp`` nodes and at ``marks[edge]`` along it."""
     joints, count = [network.points], len(network.points)
@@ -73,4 +78,10 @@ def mesh_beams(
         owner += [edge] * len(pieces)
         along += pieces
     starts = np.cumsum([0, *map(len, along)])
-    return BeamMesh(np.vstack(joints), np.array(ends, np.int64).reshape(-1, 2), np.array(owner, np.int64), starts, np.concatenate([np.empty(0), *along]))
+    return BeamMesh(
+        np.vstack(joints),
+        np.array(ends, np.int64).reshape(-1, 2),
+        np.array(owner, np.int64),
+        starts,
+        np.concatenate([np.empty(0), *along]),
+    )

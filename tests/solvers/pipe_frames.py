@@ -11,7 +11,9 @@ from urbansim_solvers.ranks import World
 OUTER, WALL, MODULUS = 0.2163, 0.0058, 210e9
 AREA, INERTIA = np.pi * WALL * (OUTER - WALL), np.pi / 64 * (OUTER**4 - (OUTER - 2 * WALL) ** 4)
 SHEAR = MODULUS / 2.6
-SECTION = np.array([MODULUS * AREA, MODULUS * INERTIA, SHEAR * AREA / 2, 2 * SHEAR * INERTIA, OUTER / 2 / (MODULUS * INERTIA)])
+SECTION = np.array(
+    [MODULUS * AREA, MODULUS * INERTIA, SHEAR * AREA / 2, 2 * SHEAR * INERTIA, OUTER / 2 / (MODULUS * INERTIA)]
+)
 STIFFNESS, STRENGTH = np.array([4.08e6, 4.0e6, 4.0e6]), np.array([1.02e4, 1.04e5, 1.04e5])
 
 
@@ -19,7 +21,9 @@ def frame_of(joints, ends, element, section=SECTION, stiffness=STIFFNESS, streng
     joints, ends = np.array(joints, float), np.array(ends)
     lengths = np.linalg.norm(joints[ends[:, 1]] - joints[ends[:, 0]], axis=1)
     along = [np.linspace(0, length, 1 + int(np.ceil(length / element - 1e-9))) for length in lengths]
-    springs = (np.broadcast_to(np.reshape(each, (3, -1)), (len(ends), 3, 2)).astype(float) for each in (stiffness, strength))
+    springs = (
+        np.broadcast_to(np.reshape(each, (3, -1)), (len(ends), 3, 2)).astype(float) for each in (stiffness, strength)
+    )
     starts = np.cumsum([0, *map(len, along)])
     held = np.isin(np.arange(len(joints)), anchored)
     return Frame(joints, held, ends, starts, np.concatenate(along), np.tile(section, (len(ends), 1)), *springs)
@@ -30,7 +34,12 @@ def street_grid(across, block, element=1.0):
     rng = np.random.default_rng(0)
     joints = block * np.array([(x, y, 0) for x in range(across) for y in range(across)], float)
     joints += rng.uniform(-1, 1, joints.shape) * (0.2 * block, 0.2 * block, 0.5)
-    streets = [(n, n + step) for n in range(across**2) for step in (1, across) if n + step < across**2 and (step > 1 or (n + 1) % across)]
+    streets = [
+        (n, n + step)
+        for n in range(across**2)
+        for step in (1, across)
+        if n + step < across**2 and (step > 1 or (n + 1) % across)
+    ]
     middles = joints[streets].mean(axis=1) + rng.uniform(-0.05, 0.05, (len(streets), 3)) * block * (1, 1, 0)
     ends = [pair for n, (a, b) in enumerate(streets, len(joints)) for pair in ((a, n), (b, n))]
     return frame_of(np.vstack([joints, middles]), ends, element)

@@ -72,6 +72,12 @@ def _inputs(summary: dict[str, Any]) -> list[str]:
             f"{buildings['rejected']:,} rejected"
         )
         lines.append(f"Inferred:  {_counts(buildings['inferred'])}")
+    if (pipes := summary["pipes"])["read"]:
+        lines.append(
+            f"Pipes:     {pipes['read']:,} read = {pipes['analysed']:,} analysed + {pipes['rejected']:,} rejected; "
+            f"{pipes['length_m'] / 1000:,.1f} km, {pipes['beams']:,} beams, {len(pipes['load_cases'])} load case(s)"
+        )
+        lines.append(f"Defaulted: {_counts(pipes['defaulted'])}")
     return lines
 
 
@@ -83,6 +89,14 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
     lines = _inputs(summary)
     if expected := summary["buildings"].get("expected"):
         lines.append(f"Damage:    {_counts(expected)} (expected numbers)")
+    if (pipes := summary["pipes"]).get("beams"):
+        lines.append(
+            f"Strain:    {pipes['peak_strain']:.3%} at most; {pipes['hot_spots']:,} hot spots, {pipes['flagged_length_m']:,.0f} m"
+        )
+    if pipes.get("jointed_length_m"):
+        lines.append(f"Joints:    {pipes['joints_past_capacity_length_m']:,.0f} m of pipe past their capacity")
+    if pipes.get("expected_repairs") is not None:
+        lines.append(f"Repairs:   {pipes['expected_repairs']:,.1f} expected from shaking")
     return "\n".join([*lines, *_warnings(summary), f"Report:    {(folder / 'report.html').resolve()}"])
 
 

@@ -15,8 +15,12 @@ from urbansim.formats import atomic
 _FORMULA, _SIGNED_NUMBER = r"^[-+=@\t\r]", r"^[-+][\d.]+$"
 
 
-def write_rows(path: Path, table: pa.Table) -> None:
-    """Rows without a header. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def write_table(path: Path, table: pa.Table) -> None:
+    write_rows(path, table, ",".join(table.column_names) + "\n")
+
+
+def write_rows(path: Path, table: pa.Table, header: str = "") -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     for index, column in enumerate(table.columns):
         if pa.types.is_string(column.type):
             formula = pc.and_not(
@@ -26,6 +30,7 @@ def write_rows(path: Path, table: pa.Table) -> None:
                 guarded = pc.if_else(formula, pc.binary_join_element_wise("'", column, ""), column)
                 table = table.set_column(index, table.column_names[index], guarded)
     with path.open("wb") as file:
+        file.write(header.encode())
         pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
 
 

@@ -9,7 +9,13 @@ from urbansim import units
 from urbansim.errors import InputError
 from urbansim.formats.table import read_numbers
 
-_NAMES = ("longitude lon 経度", "latitude lat 緯度", "east 東 東向き 東西", "north 北 北向き 南北", "up 上 上向き 上下 鉛直")
+_NAMES = (
+    "longitude lon 経度",
+    "latitude lat 緯度",
+    "east 東 東向き 東西",
+    "north 北 北向き 南北",
+    "up 上 上向き 上下 鉛直",
+)
 _EXPECTED = "Give a table with the header 'longitude, latitude, east_m, north_m, up_m'."
 _LARGEST_M = 30
 
@@ -21,8 +27,12 @@ def read_displacement_map(path: Path) -> NDArray:
     if len(points) < 2:
         raise InputError("it needs two points or more, since ground that moves as one strains nothing", _EXPECTED, path)
     faults = {
-        ("this is not a longitude and latitude", "Give decimal degrees."): (points[[0, 1]].abs() > [180, 90]).any(axis=1),
-        (f"the ground moves over {_LARGEST_M} m", "State the unit in the headings, as in east_cm."): (points[[2, 3, 4]].abs() > _LARGEST_M).any(axis=1),
+        ("this is not a longitude and latitude", "Give decimal degrees."): (points[[0, 1]].abs() > [180, 90]).any(
+            axis=1
+        ),
+        (f"the ground moves over {_LARGEST_M} m", "State the unit in the headings, as in east_cm."): (
+            points[[2, 3, 4]].abs() > _LARGEST_M
+        ).any(axis=1),
         ("this place already has another displacement", "Keep one."): points.duplicated([0, 1]),
     }
     for (problem, remedy), where in faults.items():

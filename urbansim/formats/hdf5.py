@@ -1,4 +1,4 @@
-"""``results.h5``: the whole result, with the scenario and the input hashes that produced it."""
+"""HDF5 results; above all ``results.h5``, which also has the scenario and the input hashes that produced it."""
 
 import contextlib
 import json
@@ -38,6 +38,13 @@ def write(path: Path, documents: Mapping[str, Any], groups: Mapping[str, Tables]
             file[name] = json.dumps(document, ensure_ascii=False).encode("utf-8", "replace").decode()
         for name, tables in groups.items():
             _write_group(file.create_group(name, track_order=True), tables)
+
+
+def write_arrays(path: Path, attributes: Mapping[str, str], groups: Mapping[str, Mapping[str, Any]]) -> None:
+    with path.open("w+b") as raw, h5py.File(raw, "w", track_order=True) as file:
+        file.attrs.update(attributes, format_version=FORMAT_VERSION, urbansim_version=__version__)
+        for name, arrays in groups.items():
+            file.create_group(name, track_order=True).update(arrays)
 
 
 def _write_group(group: h5py.Group, tables: Tables) -> None:

@@ -17,7 +17,7 @@ def write_surface(
     face_data: Mapping[str, NDArray],
     point_data: Mapping[str, NDArray],
 ) -> None:
-    """A .vtp file. ``faces`` are arrays ``[face, corner]``, and ``face_data`` runs through them in turn."""
+    """A .vtp file. ``faces`` are arrays ``[face, corner]``, or one of lines; ``face_data`` runs through them in turn."""
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonCore import vtkObject, vtkPoints
     from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
@@ -29,7 +29,7 @@ def write_surface(
     corners = np.concatenate([block.ravel() for block in faces])
     cells.SetData(*(numpy_to_vtk(values.astype(np.int32), deep=True) for values in (offsets, corners)))
     surface.SetPoints(vertices)
-    surface.SetPolys(cells)
+    (surface.SetLines if faces[0].shape[1] == 2 else surface.SetPolys)(cells)
     for target, data in ((surface.GetCellData(), face_data), (surface.GetPointData(), point_data)):
         for name, values in data.items():
             array = numpy_to_vtk(values, deep=True)

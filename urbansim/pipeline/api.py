@@ -49,6 +49,18 @@ class Results:
         """Damage rates by JIS mesh code; empty outside Japan."""
         return hdf5.read_table(self.folder / HDF5, "mesh")
 
+    def pipes(self) -> pd.DataFrame:
+        """A row for every pipe read, as in ``pipes.csv``."""
+        return hdf5.read_table(self.folder / HDF5, "pipes")
+
+    def pipe_beams(self) -> pd.DataFrame:
+        """The peaks of every beam of the continuous pipes."""
+        return hdf5.read_table(self.folder / HDF5, "pipe_beams")
+
+    def pipe_hot_spots(self) -> pd.DataFrame:
+        """As in ``pipe_hot_spots.csv``."""
+        return hdf5.read_table(self.folder / HDF5, "pipe_hot_spots")
+
     def imaging(self, table: Literal["samples", "fit", "shaking"]) -> pd.DataFrame:
         """A table of the folder ``imaging``; empty if the run had none."""
         if table not in (known := ("samples", "fit", "shaking")):

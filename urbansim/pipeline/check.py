@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from urbansim.pipeline.inputs import Inputs, find_inputs
 from urbansim.pipeline.preparation import Prepared, prepare
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import plan_tasks
+from urbansim.pipes.response import members_in, members_near
+from urbansim.pipes.shaking import GroundMotion, Shaking
 from urbansim.scenario import Scenario
 from urbansim_solvers.hysteresis import Bilinear
 from urbansim_solvers.ranks import World
@@ -27,6 +30,7 @@ _MEMORY_PER_CHUNK_ROW, _MEMORY_PER_BUILDING = 1.5e4, 200
 _DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2000, 150
 _DECONVOLUTION_PER_SAMPLE, _DECONVOLUTION_PER_ELEMENT = 2.5e4, 1e3
 _TYPICAL_STOREYS = 3
+_PER_PIPE_STATION_STEP, _STATIONS_PER_RANK, _MEMORY_PER_PIPE_STATION, _DISK_PER_PIPE_STATION = 700, 5000, 1500, 400
 _CURVATURES, _SAMPLER_OVERHEAD = 20, 1.3
 
 
@@ -46,6 +50,7 @@ def wall_time_s(estimate: dict[str, Any], ranks: int) -> float:
         ("by_chunk_s", estimate["chunks"]),
         ("by_station_s", estimate["stations"]),
         ("by_replica_s", estimate["replicas"]),
+        ("by_pipe_part_s", estimate["pipe_parts"]),
     )
     return float(estimate["serial_s"] + sum(estimate[key] / min(ranks, pieces) for key, pieces in shared_out))
 
@@ -55,6 +60,7 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
     animation = prepared.scenario.output.animation
     frame_storeys = _TYPICAL_STOREYS * animation.frames if animation else 0
     sampler = prepared.network.options.sampler if prepared.network else None
+    stations = len(prepared.pipework.model.frame.along) if prepared.pipework else 0
     step_s = _storey_step_s()
     estimate = {
         "storey_steps": cost,
@@ -64,6 +70,8 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
         "by_station_s": sum(_deconvolution_cost(prepared, index) for index in prepared.stations_in_use()) * step_s,
         "replicas": sampler.chains * sampler.replicas if sampler else 1,
         "by_replica_s": _sampling_s(prepared),
+        "pipe_parts": max(1, stations // _STATIONS_PER_RANK),
+        "by_pipe_part_s": _pipe_steps(prepared) * _PER_PIPE_STATION_STEP * step_s,
         "by_chunk_s": sum(rows) * (_DIVIDED_PER_BUILDING + frame_storeys * _FRAME_PER_STOREY) * step_s,
         "serial_s": (_START_UP + sum(rows) * _SERIAL_PER_BUILDING) * step_s,
         "memory_per_rank_bytes": int(
@@ -71,8 +79,10 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
             + (_COLUMN_MEMORY_BYTES if prepared.ground else 0)
             + max(rows) * (_MEMORY_PER_CHUNK_ROW + 40 * frame_storeys)
             + sum(rows) * _MEMORY_PER_BUILDING
+            + stations * _MEMORY_PER_PIPE_STATION
         ),
-        "disk_bytes": sum(rows) * (_DISK_PER_BUILDING + frame_storeys * _DISK_PER_FRAME_STOREY),
+        "disk_bytes": sum(rows) * (_DISK_PER_BUILDING + frame_storeys * _DISK_PER_FRAME_STOREY)
+        + stations * _DISK_PER_PIPE_STATION,
     }
     return estimate | {"one_rank_s": wall_time_s(estimate, 1)}
 
@@ -83,6 +93,22 @@ def _deconvolution_cost(prepared: Prepared, index: int) -> float:
         return 0.0
     per_sample = _DECONVOLUTION_PER_SAMPLE + _DECONVOLUTION_PER_ELEMENT * int(column.elements[0])
     return float(prepared.shaking.stations[index]["samples"] * per_sample * prepared.ground.options.max_iterations / 2)
+
+
+def _pipe_steps(prepared: Prepared) -> float:
+    """Stations times steps. The strong shaking is taken to last as long as in the first record, before any soil."""
+    if not (pipework := prepared.pipework):
+        return 0.0
+    frame, total = pipework.model.frame, 0.0
+    for case in pipework.cases:
+        load = case.load
+        if isinstance(load, Shaking):
+            bare = prepared.shaking.field.alone((pipework.stations or [0])[0])
+            load = replace(
+                load, motion=GroundMotion(bare, pipework.model.network.crs, load.motion.extent, 0, 1, lambda: None)
+            )
+        total += len(load.times) * np.diff(frame.starts)[members_near(frame, members_in(frame, case.zone))].sum()
+    return float(total)
 
 
 def _sampling_s(prepared: Prepared) -> float:

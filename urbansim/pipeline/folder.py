@@ -19,15 +19,27 @@ from urbansim_solvers.ranks import World
 SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
 CSV, GEOPACKAGE, PARAVIEW, BEDROCK = "buildings.csv", "results.gpkg", "paraview", "bedrock"
 IMAGING = "imaging"
-RESULTS = (BEDROCK, IMAGING, CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
+PIPES_CSV, HOT_SPOTS_CSV, HOT_SPOT_STATES = _PIPES = ("pipes.csv", "pipe_hot_spots.csv", "pipe_hot_spots.h5")
+RESULTS = (BEDROCK, IMAGING, *_PIPES, CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
 # Users keep their own ParaView states beside ours, so that folder is replaced entry by entry.
 _PARAVIEW_ENTRIES = tuple(
-    f"{PARAVIEW}/{name}" for name in ("buildings", "buildings.pvtp", "sway", "sway.pvd", "wavefield", "wavefield.pvd")
+    f"{PARAVIEW}/{name}"
+    for name in (
+        "buildings",
+        "buildings.pvtp",
+        "sway",
+        "sway.pvd",
+        "wavefield",
+        "wavefield.pvd",
+        "pipes.vtp",
+        "pipes",
+        "pipes.pvd",
+    )
 )
 # The summary comes last: while it is there, the results beside it are whole and belong together.
-_PUBLISHED = (BEDROCK, IMAGING, CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
+_PUBLISHED = (BEDROCK, IMAGING, *_PIPES, CSV, GEOPACKAGE, HDF5, *_PARAVIEW_ENTRIES, REPORT, SUMMARY)
 _STAGES, _STATE, _LOCK = "stages", "state.json", "lock"
-_SIMULATION = ("inventory", "bedrock", "imaging", "response")
+_SIMULATION = ("inventory", "bedrock", "imaging", "response", "pipes")
 # The ranks of a run that was just killed take a moment to go.
 _LOCK_PATIENCE_S = 2.0
 
@@ -147,7 +159,9 @@ class RunFolder:
     def _refuse_changes(self, has_results: bool) -> None:
         remedy = "Undo the change, use another folder, or add --overwrite to redo the stages that it affects."
         if not self._state:
-            if has_results and not self.stage("response").exists():
+            if has_results and not any(
+                self.stage(name).exists() for name in self._simulation if name in ("response", "pipes")
+            ):
                 raise InputError(
                     "the record of what these results came from is gone", "Add --overwrite to replace them.", self.path
                 )

@@ -90,7 +90,7 @@ class Network:
             raise InputError(
                 problem, f"Leave it out, or give {needed:.0f} or more.", self.scenario.path, "imaging.duration_s"
             )
-        elif options.duration_s < needed:
+        elif options.duration_s < needed and not any("imaging.duration_s ends" in each for each in self.warnings):
             self.warnings.append(
                 f"imaging.duration_s ends the motion at {options.duration_s:g} s, but the city may shake strongly "
                 f"until {needed:.0f} s, so damage may be too low."
@@ -170,10 +170,10 @@ def set_up(scenario: Scenario, options: Imaging, shaking: Shaking) -> Network:
         warnings.append(
             "The image has a point source, which holds for so large an earthquake only far away and at long periods."
         )
-    if not scenario.ground and scenario.buildings:
+    if not scenario.ground and (scenario.buildings or scenario.pipes):
         warnings.append(
-            "Without [ground] the buildings stand on the image's top layer "
-            f"(Vs {options.layers[0].vs_m_s:g} m/s at the start). Softer soil under them is left out."
+            "Without [ground] the city stands on the image's top layer "
+            f"(Vs {options.layers[0].vs_m_s:g} m/s at the start). Softer soil under it is left out."
         )
 
     donors = (starts <= arrival) & (ends >= arrival + _coda_s(arrival))

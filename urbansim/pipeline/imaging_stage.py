@@ -47,7 +47,7 @@ def find_image(prepared: Prepared, network: Network, folder: Path, world: World,
     """Also sets ``network.field`` going. Under soil columns, the records fitted are the stations' bedrock motions."""
     load = prepared.ground.outcrops.load if prepared.ground else prepared.shaking.field.load
     positions = np.array([[each["longitude_deg"], each["latitude_deg"]] for each in prepared.shaking.stations]).T
-    area = MapGrid.around(positions[0], positions[1], prepared.city.census.local_crs if prepared.city else None)
+    area = MapGrid.around(positions[0], positions[1], prepared.local_crs)
     # The rounding of a matrix product may depend on the number of threads, and the chain on that rounding.
     with threadpool_limits(1):
         stations = network.observe(load, world)

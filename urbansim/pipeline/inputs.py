@@ -12,6 +12,7 @@ from urbansim.errors import InputError, some
 from urbansim.formats.footprints import gis
 from urbansim.formats.footprints.reading import footprint_files
 from urbansim.formats.patterns import expand
+from urbansim.formats.pipes.reading import PipeFiles, find_pipe_files
 from urbansim.formats.records.files import RecordFiles, find_files
 from urbansim.scenario import Scenario
 from urbansim_solvers.ranks import World
@@ -23,7 +24,8 @@ _BUILT_ON = {
     "bedrock": (),
     "imaging": ("bedrock",),
     "response": ("inventory", "bedrock", "imaging"),
-    "output": ("response",),
+    "pipes": ("bedrock", "imaging"),
+    "output": ("response", "pipes"),
 }
 
 
@@ -35,6 +37,8 @@ class Inputs:
     storeys: Path | None
     profiles: list[Path]
     soil: list[Path]  # the profiles, and every other file that describes the ground
+    pipes: PipeFiles | None
+    pipe_files: list[Path]  # those, and a displacement map
     hashes: dict[Path, str]
     stamps: dict[Path, tuple[int, int]]
     warnings: list[str]
@@ -72,6 +76,9 @@ class Inputs:
         }
         files = {f"file {self.name(path)}": digest for path, digest in self.hashes.items()}
         shaking = {f"file {self.name(path)}" for path in (*self.motion.records, *self.motion.descriptions, *self.soil)}
+        piping = {f"file {self.name(path)}" for path in self.pipe_files}
+        # One GeoPackage may hold both buildings and pipes.
+        only_piping = piping - {f"file {self.name(path)}" for path in self.footprints}
         ground = dict(settings.get("ground", {}))
         spacing = {"ground.spacing_m": ground.pop("spacing_m")} if "spacing_m" in ground else {}
         for late in ("profiles", "min_variance_reduction"):
@@ -81,7 +88,7 @@ class Inputs:
         return {
             "inventory": {
                 **_flat({"buildings": buildings, "parameters": {"inventory": parameters["inventory"]}}),
-                **{name: digest for name, digest in files.items() if name not in shaking},
+                **{name: digest for name, digest in files.items() if name not in shaking | only_piping},
                 "the order of buildings.file": [self.name(path) for path in self.footprints],
             },
             "bedrock": {
@@ -99,6 +106,17 @@ class Inputs:
                 # Each era is solved apart, so its weight matters here only if it is zero.
                 "the eras in parameters.inventory.era_mix": [era for era, weight in mix.items() if weight],
             },
+            **(
+                {
+                    "pipes": field
+                    | spacing
+                    | _pipe_dependencies(settings, parameters)
+                    | {name: files[name] for name in sorted(piping)}
+                    | {"the order of pipes.file": [self.name(path) for path in self.pipe_files]}
+                }
+                if self.pipes
+                else {}
+            ),
             "output": {"scenario": self.scenario.model_dump(mode="json")},
         }
 
@@ -124,6 +142,17 @@ def _imaging_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) 
     return chains, {key: chains.pop(key) for key in late if key in chains}
 
 
+def _pipe_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> Dependencies:
+    """Not what only sorts the results, nor which library solves, since they agree to the tolerance."""
+    late = ("file", "flag_strain", "max_hot_spots", "repair_rate", "solver", "petsc_options", "checkpoint_s")
+    model = {
+        key: value for key, value in parameters["pipes"].items() if not key.startswith(("isoyama", "ala_", "unlisted"))
+    }
+    model["joints"] = {material: {"spacing_m": joint["spacing_m"]} for material, joint in model["joints"].items()}
+    options = {key: value for key, value in settings["pipes"].items() if key not in late}
+    return _flat({"pipes": options, "parameters": {"pipe_inventory": parameters["pipe_inventory"], "pipes": model}})
+
+
 def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
     flat: Dependencies = {}
     for key, value in table.items():
@@ -134,13 +163,22 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
 def find_inputs(scenario: Scenario, world: World) -> Inputs:
     motion, footprints, storeys, warnings = world.on_root(lambda: _find(scenario))
     profiles, soil = world.on_root(lambda: _find_soil(scenario))
+    pipes, pipe_files = world.on_root(lambda: _find_pipes(scenario))
     beside = [companion for path in footprints for companion in gis.companions(path).values()]
-    paths = [*motion.records, *motion.descriptions, *soil, *footprints, *beside, *([storeys] if storeys else [])]
+    paths = [
+        *motion.records,
+        *motion.descriptions,
+        *soil,
+        *footprints,
+        *beside,
+        *([storeys] if storeys else []),
+        *pipe_files,
+    ]
     with world.together():
         own = {path: _fingerprint(path, world) for path in world.share(paths)}
     found = world.merged(own)
     stamps, hashes = {path: found[path][0] for path in paths}, {path: found[path][1] for path in paths}
-    return Inputs(scenario, motion, footprints, storeys, profiles, soil, hashes, stamps, warnings)
+    return Inputs(scenario, motion, footprints, storeys, profiles, soil, pipes, pipe_files, hashes, stamps, warnings)
 
 
 def _find(scenario: Scenario) -> tuple[RecordFiles, list[Path], Path | None, list[str]]:
@@ -165,6 +203,14 @@ def _find_soil(scenario: Scenario) -> tuple[list[Path], list[Path]]:
         "motion.stations": [facts.profile for facts in scenario.motion.stations.values() if facts.profile],
     }
     return profiles, [*profiles, *(_existing(scenario, written, key) for key in named for written in named[key])]
+
+
+def _find_pipes(scenario: Scenario) -> tuple[PipeFiles | None, list[Path]]:
+    if not (pipes := scenario.pipes):
+        return None, []
+    files = find_pipe_files(pipes, scenario.folder, scenario.path)
+    chart = [_existing(scenario, pipes.displacement_map, "pipes.displacement_map")] if pipes.displacement_map else []
+    return files, [*files.all, *chart]
 
 
 def _beside(scenario: Scenario, written: str) -> Path:

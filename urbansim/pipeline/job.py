@@ -73,7 +73,8 @@ def size_request(cases: Sequence[Case], ranks: int | None, nodes: int | None) ->
     estimates = [summary["estimate"] for summary in summaries]
     if ranks is None:
         wanted = math.ceil(
-            max(estimate["solve_s"] + estimate["by_replica_s"] for estimate in estimates) / _SOLVE_S_PER_RANK
+            max(estimate["solve_s"] + estimate["by_replica_s"] + estimate["by_pipe_part_s"] for estimate in estimates)
+            / _SOLVE_S_PER_RANK
         )
         ranks = max(min(wanted, _RANKS[1]), _RANKS[0], nodes or 1)
     if nodes and nodes > ranks:

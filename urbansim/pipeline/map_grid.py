@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyproj
 from numpy.typing import NDArray
 
 from urbansim import geography
@@ -20,9 +19,7 @@ class MapGrid:
     @classmethod
     def around(cls, longitude: NDArray, latitude: NDArray, city_crs: str | None) -> "MapGrid":
         crs = city_crs or geography.local_crs(float(np.median(longitude)), float(np.median(latitude)))
-        points = pyproj.Transformer.from_crs("OGC:CRS84", crs, always_xy=True).transform(
-            longitude.tolist(), latitude.tolist()
-        )
+        points = geography.to_frame(np.column_stack([longitude, latitude]), crs).T
         low, high = np.minimum(np.min(points, axis=1), 0), np.maximum(np.max(points, axis=1), 0)
         return cls(crs, tuple((low + high) / 2), max(_LEAST_M, _MARGIN * float((high - low).max())))
 
@@ -33,4 +30,4 @@ class MapGrid:
 
     def positions(self, count: int) -> tuple[NDArray, NDArray]:
         """Their longitudes and latitudes."""
-        return pyproj.Transformer.from_crs(self.crs, "OGC:CRS84", always_xy=True).transform(*self.points(count).T)
+        return geography.from_frame(self.points(count), self.crs)

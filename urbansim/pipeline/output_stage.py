@@ -13,10 +13,13 @@ import shapely
 from urbansim.buildings.cells import cell_outlines
 from urbansim.buildings.inventory import ERAS
 from urbansim.formats import csv_output, geopackage, hdf5
+from urbansim.formats.arrow import as_arrow
 from urbansim.pipeline import city_model
 from urbansim.pipeline.building_table import SCHEMA, building_results
 from urbansim.pipeline.folder import CSV, GEOPACKAGE, HDF5, IMAGING, PARAVIEW, REPORT, RunFolder
 from urbansim.pipeline.imaging_stage import Image
+from urbansim.pipeline.pipe_files import GEOMETRIES, write_pipes
+from urbansim.pipeline.pipe_stage import PipeResponse
 from urbansim.pipeline.preparation import City, Prepared
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import load_response
@@ -26,6 +29,15 @@ from urbansim_solvers.ranks import World
 
 # Past this many buildings a page-wide map cannot show outlines, and the report draws only cells.
 _MAX_OUTLINES_DRAWN = 30_000
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What stages hand on in memory. The buildings' responses come through their checkpoints."""
+
+    image: Image | None
+    pipes: PipeResponse | None  # on rank 0
+    frame_times: list[float]
 
 
 @dataclass(frozen=True)
@@ -50,22 +62,28 @@ class _Pieces:
     def each(self, kind: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
         return (self.get(name, kind, columns) for name in self.chunks)
 
+    def layers(self) -> dict[str, pa.Table]:
+        return {path.stem: self.get(path.stem, "layer") for path in sorted(self.folder.glob("*.layer"))}
+
     def grids(self) -> dict[str, pa.Table]:
         return {path.stem: self.get(path.stem, "grid") for path in sorted(self.folder.glob("*.grid"))}
 
 
 def write_outputs(
-    prepared: Prepared, image: Image | None, so_far: dict[str, Any], folder: RunFolder, world: World, progress: Progress
+    prepared: Prepared, findings: Findings, so_far: dict[str, Any], folder: RunFolder, world: World, progress: Progress
 ) -> dict[str, Any]:
     """Fill the output stage's folder with all but ``summary.json``, and return the summary completed."""
-    city, staged = prepared.city, folder.stage("output")
+    city, staged, image, times = prepared.city, folder.stage("output"), findings.image, findings.frame_times
     pieces = _Pieces(staged / "pieces", [chunk.name for chunk in city.inventory.chunks] if city else [], world.poll)
     with progress.stage("damage"):
         with world.together():
             pieces.folder.mkdir(parents=True, exist_ok=True)
-            animation = prepared.scenario.output.animation
-            times = city_model.frame_times(animation, prepared) if animation else []
             own = _write_pieces(prepared, city, folder, pieces, times, world, progress) if city else {}
+            if prepared.pipework and findings.pipes:
+                for name, table in write_pipes(
+                    staged, prepared, prepared.pipework, findings.pipes, so_far, world.poll
+                ).items():
+                    pieces.put(name, "layer", table)
         tallies = {name: each for part in world.gather(own) for name, each in part.items()}
 
     with progress.stage("output"):
@@ -84,7 +102,7 @@ def write_outputs(
             )
         with world.together():
             # The GeoPackage takes longer than the rest together, so it has rank 0 to itself.
-            if city and world.is_root:
+            if world.is_root:
                 _write_geopackage(staged / GEOPACKAGE, pieces)
             for number, write in enumerate(writers):
                 if world.rank == (1 + number % (world.size - 1) if world.size > 1 else 0):
@@ -171,7 +189,11 @@ def _write_imaging(staged: Path, prepared: Prepared, image: Image, poll: Callabl
 
 def _write_geopackage(path: Path, pieces: _Pieces) -> None:
     schema = SCHEMA.append(pa.field("geometry", pa.binary()))
-    geopackage.write_layer(path, "buildings", "MultiPolygon", schema, pieces.each("table"))
+    if pieces.chunks:
+        geopackage.write_layer(path, "buildings", "MultiPolygon", schema, pieces.each("table"))
+    for name, table in pieces.layers().items():
+        if name in GEOMETRIES:
+            geopackage.write_layer(path, name, GEOMETRIES[name], table.schema, [table])
     for name, grid in pieces.grids().items():
         layer = grid.append_column("geometry", pa.array(shapely.to_wkb(cell_outlines(grid.to_pandas())), pa.binary()))
         geopackage.write_layer(path, name, "Polygon", layer.schema, [layer])
@@ -188,11 +210,9 @@ def _write_hdf5(path: Path, prepared: Prepared, image: Image | None, summary: di
     groups: dict[str, hdf5.Tables] = {name: [grid].copy for name, grid in pieces.grids().items()}
     if pieces.chunks:
         groups |= {"buildings": lambda: pieces.each("table", SCHEMA.names), "eras": lambda: pieces.each("eras")}
-    for name, table in image.tables.items() if image else ():
-        columns = {
-            key: values.tolist() if values.dtype.kind == "O" else values.to_numpy() for key, values in table.items()
-        }
-        groups[f"imaging_{name}"] = [pa.table(columns)].copy
+    groups |= {f"imaging_{name}": [as_arrow(table)].copy for name, table in (image.tables if image else {}).items()}
+    for name, table in pieces.layers().items():
+        groups[name] = [table.select([column for column in table.column_names if column != "geometry"])].copy
     hdf5.write(path, documents, groups)
 
 
@@ -213,5 +233,6 @@ def _write_report(
         buildings,
         cells.to_pandas() if cells else None,
         (image.tables, image.waveforms) if image else None,
+        [pieces.get(name, "layer").to_pandas() for name in ("pipe_reaches", "pipe_hot_spots") if prepared.pipework],
     )
     path.write_text(page, "utf-8", "replace")

@@ -14,6 +14,7 @@ from urbansim.pipeline.imaging_setup import Network, set_up
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.inventory_stage import Inventory, read_inventory
 from urbansim.pipeline.motion_stage import Shaking, catalogue
+from urbansim.pipeline.pipe_setup import Pipework, set_up_pipes
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.soil_stage import Ground, read_ground
 from urbansim.scenario import Scenario, schema
@@ -35,6 +36,7 @@ class Prepared:
     network: Network | None  # for imaging
     ground: Ground | None
     city: City | None  # None for a scenario without buildings
+    pipework: Pipework | None
 
     @property
     def scenario(self) -> Scenario:
@@ -45,13 +47,18 @@ class Prepared:
         """What structures stand on."""
         return _motion(self.shaking, self.network, self.ground)
 
+    @property
+    def local_crs(self) -> str | None:
+        """The frame of the ParaView files."""
+        return self.city.census.local_crs if self.city else self.pipework.model.network.crs if self.pipework else None
+
     def stations_in_use(self) -> list[int]:
-        """Those that some building takes; all, if there are no buildings or the motion is imaged."""
-        return [
-            n
-            for n in range(len(self.shaking.stations))
-            if self.network or not self.city or self.city.census.station_use[n]["buildings"]
-        ]
+        """Those that some building or pipe takes; all, if there are none of either or the motion is imaged."""
+        every = range(len(self.shaking.stations))
+        if self.network or not (self.city or self.pipework):
+            return list(every)
+        housed = [n for n in every if self.city and self.city.census.station_use[n]["buildings"]]
+        return sorted({*housed, *(self.pipework.stations if self.pipework else ())})
 
     def summary(self) -> dict[str, Any]:
         """The parts of ``summary.json`` that need no result."""
@@ -68,11 +75,17 @@ class Prepared:
         if city:
             warnings += [*city.census.warnings, *city.inventory.warnings]
             stations = [station | use for station, use in zip(stations, city.census.station_use, strict=True)]
+        if self.pipework:
+            warnings += self.pipework.warnings
+        used = {"soil": self.ground, "imaging": self.network, "pipes": self.pipework, "pipe_inventory": self.pipework}
         return {
             "format_version": FORMAT_VERSION,
             "urbansim_version": __version__,
             "title": self.scenario.title or self.scenario.path.name,
             "buildings": dict(city.census.buildings) if city else {"read": 0, "analysed": 0, "rejected": 0},
+            "pipes": dict(self.pipework.summary)
+            if self.pipework
+            else {"read": 0, "analysed": 0, "rejected": 0, "length_m": 0.0},
             "motion": {
                 "scale": self.scenario.motion.scale,
                 "band_hz": list(self.motion.band_hz),
@@ -81,13 +94,12 @@ class Prepared:
             },
             "imaging": None,
             "ground": {"profiles": self.ground.profiles} if self.ground else None,
-            "local_crs": city.census.local_crs if city else None,
+            "local_crs": self.local_crs,
             "warnings": warnings,
             "assumptions": [
                 entry
                 for entry in self.scenario.parameters.listing()
-                if entry["basis"] != "published"
-                and {"soil": self.ground, "imaging": self.network}.get(entry["key"].split(".")[0], city)
+                if entry["basis"] != "published" and used.get(entry["key"].split(".")[0], city)
             ],
         }
 
@@ -105,24 +117,28 @@ def prepare(inputs: Inputs, stage_folder: Callable[[str], Path], world: World, p
             ground = read_ground(
                 inputs, scenario.ground, shaking, network.field if network else None, stage_folder("bedrock"), world
             )
-    if not scenario.buildings:
-        return Prepared(inputs, shaking, network, ground, None)
-    with progress.stage("inventory"):
-        inventory = read_inventory(inputs, scenario.buildings, stage_folder("inventory"), world, progress)
-        census = take_census(inputs, inventory, shaking, ground.field if ground else None, world)
-    if network:
-        with world.together():
-            network.reach(*census.outermost)
-    options = scenario.analysis
-    analysis = Analysis(
-        scenario.parameters,
-        _motion(shaking, network, ground),
-        inventory.designs,
-        _samples(options),
-        options.step_refinement,
-        scenario.motion.fixed_filter,
-    )
-    return Prepared(inputs, shaking, network, ground, City(inventory, census, analysis))
+    city = pipework = None
+    if scenario.buildings:
+        with progress.stage("inventory"):
+            inventory = read_inventory(inputs, scenario.buildings, stage_folder("inventory"), world, progress)
+            census = take_census(inputs, inventory, shaking, ground.field if ground else None, world)
+        if network:
+            with world.together():
+                network.reach(*census.outermost)
+        options, motion = scenario.analysis, _motion(shaking, network, ground)
+        analysis = Analysis(
+            scenario.parameters,
+            motion,
+            inventory.designs,
+            _samples(options),
+            options.step_refinement,
+            scenario.motion.fixed_filter,
+        )
+        city = City(inventory, census, analysis)
+    if scenario.pipes and inputs.pipes:
+        with progress.stage("network"):
+            pipework = set_up_pipes(inputs, scenario.pipes, inputs.pipes, shaking, network, ground, world)
+    return Prepared(inputs, shaking, network, ground, city, pipework)
 
 
 def _motion(shaking: Shaking, network: Network | None, ground: Ground | None) -> MotionField:

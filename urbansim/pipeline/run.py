@@ -13,10 +13,12 @@ from typing import Any
 from urbansim.errors import InputError, RunError
 from urbansim.formats import atomic
 from urbansim.pipeline.bedrock_stage import find_bedrock_motions, write_bedrock_motions
+from urbansim.pipeline.city_model import frame_times
 from urbansim.pipeline.folder import BEDROCK, SUMMARY, RunFolder
 from urbansim.pipeline.imaging_stage import find_image
 from urbansim.pipeline.inputs import find_inputs
-from urbansim.pipeline.output_stage import write_outputs
+from urbansim.pipeline.output_stage import Findings, write_outputs
+from urbansim.pipeline.pipe_stage import solve_pipes
 from urbansim.pipeline.preparation import prepare
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import plan_tasks, solve_tasks
@@ -63,7 +65,11 @@ def execute(
                 progress.say(f"{reused:,} buildings are solved already.")
             with progress.stage("solve"):
                 solve_tasks(plan, city, folder.stage("response"), world, progress)
-        summary = write_outputs(prepared, image, summary, folder, world, progress)
+        animation, piped = scenario.output.animation, None
+        times = world.on_root(lambda: frame_times(animation, prepared) if animation else [])
+        if prepared.pipework:
+            piped = solve_pipes(prepared.pipework, times, folder.stage("pipes"), scenario.path, world, progress)
+        summary = write_outputs(prepared, Findings(image, piped, times), summary, folder, world, progress)
 
         memory, sent = zip(*world.allgather((peak_memory_bytes(), world.bytes_sent)), strict=True)
         summary["run"] = {
@@ -72,6 +78,7 @@ def execute(
             "stage_s": {name: round(seconds, 3) for name, seconds in progress.seconds.items()},
             "buildings_reused": reused,
             "storey_steps": cost,
+            "pipe_solver": prepared.pipework.settings.backend if prepared.pipework else None,
             "peak_memory_bytes": max(memory),
             "bytes_sent": sum(sent),
         }

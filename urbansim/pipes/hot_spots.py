@@ -30,7 +30,9 @@ class BeamGraph:
         self._ends = np.array([nodes[self.beams], nodes[self.beams + 1]])
         self.length = frame.along[self.beams + 1] - frame.along[self.beams]
         size = (nodes.max(initial=-1) + 1,) * 2
-        self._graph = sparse.csr_array((self.length / diameter[frame.member[self.beams]], self._ends.astype(np.int32)), size)
+        self._graph = sparse.csr_array(
+            (self.length / diameter[frame.member[self.beams]], self._ends.astype(np.int32)), size
+        )
 
     def _within(self, beams: NDArray, reach: float) -> NDArray:
         """Whether each beam has an end within reach of one of these."""
@@ -43,7 +45,9 @@ class BeamGraph:
         if not len(flagged := np.flatnonzero(strain > limit)):
             return []
         near = self._ends[:, self._within(flagged, _GAP / 2)]
-        group = csgraph.connected_components(sparse.coo_array((np.ones(near.shape[1]), near), self._graph.shape), False)[1]
+        group = csgraph.connected_components(
+            sparse.coo_array((np.ones(near.shape[1]), near), self._graph.shape), False
+        )[1]
         flagged = flagged[np.argsort(-strain[flagged], kind="stable")]
         _, first, member = np.unique(group[self._ends[0, flagged]], return_index=True, return_inverse=True)
         lengths = np.bincount(member, self.length[flagged])

@@ -29,6 +29,11 @@ class Gauges:
         """Every gauge's first end, then every second."""
         return np.vstack([self.centre - self.span / 2, self.centre + self.span / 2])
 
+    def stretches(self) -> NDArray:
+        """``[gauge, 2, 3]``: the ends of the pipe that each stands for, if it is jointed."""
+        half = self.span * (self.length_m / np.linalg.norm(self.span, axis=1) / 2)[:, None]
+        return np.stack([self.centre - half, self.centre + half], axis=1)
+
     def movements(self, ground: NDArray) -> NDArray:
         """``[gauge, JOINT_PEAKS]`` for the ground's displacement at ``points``.
 

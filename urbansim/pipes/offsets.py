@@ -18,25 +18,27 @@ from urbansim_meshing.scattered import Scattered
 _FAR_M = 1e6
 
 
-def in_frame(degrees: NDArray, crs: str) -> NDArray:
-    return np.asarray(shapely.get_coordinates(geography.reproject(shapely.points(degrees), "OGC:CRS84", crs)))
-
-
 class Rupture:
     """Two rigid blocks, each moved by half. The trace runs on beyond both ends, along the line that joins them."""
 
     def __init__(self, fault: Fault, crs: str) -> None:
-        points = in_frame(np.array(fault.trace), crs)
+        points = geography.to_frame(np.array(fault.trace), crs)
         strike = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
         right, back, on = np.array([strike[1], -strike[0]]), points[0] - _FAR_M * strike, points[-1] + _FAR_M * strike
-        self.drawn, self.trace, self._width = shapely.LineString(points), shapely.LineString([back, *points, on]), fault.width_m
+        self.drawn, self.trace, self._width = (
+            shapely.LineString(points),
+            shapely.LineString([back, *points, on]),
+            fault.width_m,
+        )
         self._right_side = shapely.Polygon([back, *points, on, on + _FAR_M * right, back + _FAR_M * right])
         self._offset = np.append(fault.opening_m * right - fault.right_lateral_m * strike, fault.uplift_m)
 
     def displacement(self, points: NDArray) -> NDArray:
         side = np.where(shapely.contains_xy(self._right_side, points[:, 0], points[:, 1]), 0.5, -0.5)
         if self._width:
-            side = ramp(0.5 + 2 * side * shapely.distance(shapely.points(points[:, :2]), self.trace) / self._width) - 0.5
+            side = (
+                ramp(0.5 + 2 * side * shapely.distance(shapely.points(points[:, :2]), self.trace) / self._width) - 0.5
+            )
         return np.outer(side, self._offset)
 
 
@@ -45,7 +47,7 @@ class DisplacementMap:
 
     def __init__(self, rows: NDArray, crs: str) -> None:
         """``rows`` are longitude, latitude, east, north and up."""
-        self._points, self._values = Scattered(in_frame(rows[:, :2], crs)), rows[:, 2:]
+        self._points, self._values = Scattered(geography.to_frame(rows[:, :2], crs)), rows[:, 2:]
 
     def displacement(self, points: NDArray) -> NDArray:
         index, weight, _ = self._points.weights(points[:, :2])
@@ -66,7 +68,10 @@ class Permanent:
         return np.arange(1, self.increments + 1) / self.increments
 
     def at(self, points: NDArray) -> Imposed:
-        whole, shares = sum((part.displacement(points) for part in self.parts if len(points)), np.zeros((len(points), 3))), self.times
+        whole, shares = (
+            sum((part.displacement(points) for part in self.parts if len(points)), np.zeros((len(points), 3))),
+            self.times,
+        )
         return Imposed(lambda step: shares[step] * whole, np.zeros(len(points)))
 
 

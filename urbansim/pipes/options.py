@@ -48,7 +48,9 @@ class Pipes(PipeInput):
     ends: Literal["free", "anchored"] = "free"
     springs: Literal["jga", "ala"] | Springs = "jga"
     shaking: bool = True
-    azimuths_deg: Annotated[tuple[Annotated[float, Field(ge=-360, le=360)], ...], Field(min_length=1, max_length=72)] = (0.0, 45.0, 90.0, 135.0)
+    azimuths_deg: Annotated[
+        tuple[Annotated[float, Field(ge=-360, le=360)], ...], Field(min_length=1, max_length=72)
+    ] = (0.0, 45.0, 90.0, 135.0)
     step_s: Annotated[float, Field(ge=1e-3, le=1)] = 0.02
     window_s: Annotated[tuple[Seconds, Seconds], AfterValidator(rising)] | None = None
     field_spacing_m: Annotated[float, Field(ge=2, le=2000)] | None = None

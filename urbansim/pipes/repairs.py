@@ -16,7 +16,17 @@ def repairs_per_km(pipes: pd.DataFrame, pgv_cm_s: NDArray, formula: str, paramet
     material = pipes["material"].map(factors).to_numpy(float, na_value=parameters.unlisted_repair_factor)
     if formula == "ala":
         large_from, large = parameters.ala_large_steel
-        return np.where((pipes["material"] == "steel") & (size >= large_from), large, material) * _ALA_PER_KM_CM_S * pgv_cm_s
+        return (
+            np.where((pipes["material"] == "steel") & (size >= large_from), large, material)
+            * _ALA_PER_KM_CM_S
+            * pgv_cm_s
+        )
     curve = parameters.isoyama
     diameter = np.take(parameters.isoyama_diameter, np.searchsorted(curve.diameter_from_mm, np.round(size), "right"))
-    return np.asarray(material * diameter * parameters.isoyama_site * curve.factor * np.maximum(pgv_cm_s - curve.threshold_cm_s, 0) ** curve.power)
+    return np.asarray(
+        material
+        * diameter
+        * parameters.isoyama_site
+        * curve.factor
+        * np.maximum(pgv_cm_s - curve.threshold_cm_s, 0) ** curve.power
+    )

@@ -37,12 +37,14 @@ def members_near(frame: Frame, members: NDArray) -> NDArray:
     if len(members) in (0, len(frame.ends)):
         return members
     middles, lengths = frame.joints[frame.ends].mean(axis=1), frame.along[frame.starts[1:] - 1]
-    return np.flatnonzero(KDTree(middles[members]).query(middles)[0] <= MARGIN_M + (lengths + lengths[members].max()) / 2)
+    return np.flatnonzero(
+        KDTree(middles[members]).query(middles)[0] <= MARGIN_M + (lengths + lengths[members].max()) / 2
+    )
 
 
-def members_in(frame: Frame, case: Case) -> NDArray:
+def members_in(frame: Frame, zone: Callable[[NDArray], NDArray] | None) -> NDArray:
     middles = frame.joints[frame.ends].mean(axis=1)
-    return np.flatnonzero(case.zone(middles)) if case.zone and len(middles) else np.arange(len(middles))
+    return np.flatnonzero(zone(middles)) if zone and len(middles) else np.arange(len(middles))
 
 
 @contextlib.contextmanager
@@ -79,7 +81,7 @@ def respond(
     the steps that converged, the steps, the iterations and the cuts. Nothing is known after a step that fails.
     """
     with world.together():
-        inside = members_in(model.frame, case)
+        inside = members_in(model.frame, case.zone)
         frame, _, stations = model.frame.part(members_near(model.frame, inside))
         gauges = np.flatnonzero(case.zone(model.gauges.centre)) if case.zone else np.arange(len(model.gauges.pipe))
         mine = np.array_split(np.arange(len(gauges)), world.size)[world.rank]
@@ -109,7 +111,9 @@ def respond(
             report(step / len(times))
             if solver.stop_asked and step < len(times):
                 places = {"station": solver.stations, "joint": solver.joints}
-                state = gathered({name: (places[name.split(".")[0]], values) for name, values in solver.state().items()})
+                state = gathered(
+                    {name: (places[name.split(".")[0]], values) for name, values in solver.state().items()}
+                )
                 world.before_stopping(functools.partial(save, state))
                 due = time.monotonic() + every_s
         pgv = imposed.pgv_m_s[count:].reshape(2, -1).mean(axis=0)
@@ -117,14 +121,25 @@ def respond(
     if not world.is_root:
         return {}
     kept = np.isin(model.frame.member[stations], inside)
-    return result | {"stations": stations[kept], "peaks": result["peaks"].reshape(-1, len(PEAKS))[kept].astype(np.float32), "gauges": gauges}
+    return result | {
+        "stations": stations[kept],
+        "peaks": result["peaks"].reshape(-1, len(PEAKS))[kept].astype(np.float32),
+        "gauges": gauges,
+    }
 
 
-def record(model: PipeModel, case: Case, watches: Sequence[Watch], world: World, settings: Settings, report: Callable[[float], None]) -> list[NDArray]:
+def record(
+    model: PipeModel,
+    case: Case,
+    watches: Sequence[Watch],
+    world: World,
+    settings: Settings,
+    report: Callable[[float], None],
+) -> list[NDArray]:
     """Collective. On rank 0, ``[step, station, column]`` for each watch; NaN after a step that fails."""
     with world.together():
         watched = np.unique(model.frame.member[np.concatenate([watch.stations for watch in watches])])
-        near = members_near(model.frame, watched), members_near(model.frame, members_in(model.frame, case))
+        near = members_near(model.frame, watched), members_near(model.frame, members_in(model.frame, case.zone))
         frame, _, stations = model.frame.part(np.intersect1d(*near))
         times = case.load.times[: 1 + max(watch.steps.max() for watch in watches)]
     with _solving(frame, world, settings) as solver:
@@ -132,7 +147,10 @@ def record(model: PipeModel, case: Case, watches: Sequence[Watch], world: World,
             imposed, have = case.load.at(solver.points), stations[solver.stations]
             rows = [np.flatnonzero(np.isin(watch.stations, have)) for watch in watches]
             places = [np.searchsorted(have, watch.stations[mine]) for watch, mine in zip(watches, rows, strict=True)]
-            found = [np.full((len(mine), len(watch.steps), len(watch.columns)), np.nan, np.float32) for watch, mine in zip(watches, rows, strict=True)]
+            found = [
+                np.full((len(mine), len(watch.steps), len(watch.columns)), np.nan, np.float32)
+                for watch, mine in zip(watches, rows, strict=True)
+            ]
             due: dict[int, list[tuple[int, int]]] = {}
             for number, watch in enumerate(watches):
                 for column, step in enumerate(watch.steps.tolist()):

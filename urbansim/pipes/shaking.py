@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pyproj
 from numpy.typing import NDArray
 
+from urbansim import geography
 from urbansim.motion.field import MotionField
 from urbansim.motion.stations import NearestRecord
 from urbansim.pipes.loads import Imposed
@@ -21,29 +21,32 @@ _STRONG_SHARE, _LEAD_S = 0.25, 1.0
 class GroundMotion:
     """A field's displacement at one depth, on a grid in the network's frame. ``extent`` holds points round the network."""
 
-    def __init__(self, field: MotionField, crs: str, extent: NDArray, depth_m: float, spacing_m: float, poll: Callable[[], None]) -> None:
+    def __init__(
+        self, field: MotionField, crs: str, extent: NDArray, depth_m: float, spacing_m: float, poll: Callable[[], None]
+    ) -> None:
         if not field.continuous:
             raise ValueError("this field jumps from place to place, and its jumps would pass for strain")
         self.field, self.extent, self.spacing_m, self._poll = field, extent, spacing_m, poll
         # A bare record is the same everywhere, and says nothing of depth.
         self.uniform = isinstance(field, NearestRecord)
         self._depth_m = 0.0 if self.uniform else depth_m
-        self._to_degrees = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        dt, samples = field.sampling(*self._degrees(extent[:1]))
+        self._crs = crs
+        dt, samples = field.sampling(*geography.from_frame(extent[:1], crs))
         self.dt_s, self.samples = float(dt[0]), int(samples[0])
         self._last: tuple[bytes, tuple[NDArray, NDArray]] | None = None
-
-    def _degrees(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        longitude, latitude = self._to_degrees.transform(points[:, 0].tolist(), points[:, 1].tolist())
-        return np.array(longitude), np.array(latitude)
 
     def histories(self, nodes: NDArray, samples: slice) -> tuple[NDArray, NDArray]:
         """``[sample, node, east north or up]``; and each node's peak velocity, of the larger horizontal, over all time."""
         key = nodes.tobytes() + repr(samples).encode()
         if not self._last or self._last[0] != key:
             self._last = None
-            values, peaks = np.empty((len(range(self.samples)[samples]), len(nodes), 3), np.float32), np.empty(len(nodes))
-            for block in self.field.displacement(*self._degrees(nodes), self._depth_m) if len(nodes) else ():
+            values, peaks = (
+                np.empty((len(range(self.samples)[samples]), len(nodes), 3), np.float32),
+                np.empty(len(nodes)),
+            )
+            for block in (
+                self.field.displacement(*geography.from_frame(nodes, self._crs), self._depth_m) if len(nodes) else ()
+            ):
                 self._poll()
                 values[:, block.points] = block.values[:, [1, 0, 2], samples][block.source].transpose(2, 0, 1)
                 peaks[block.points] = np.abs(np.diff(block.values[:, :2])).max(axis=(1, 2))[block.source] / self.dt_s
@@ -80,13 +83,17 @@ class Shaking:
     @functools.cached_property
     def times(self) -> NDArray:
         (first, last), delays = self.window_s or self.motion.strong_s, self._delays(self.motion.extent)
-        return self.step_s * np.arange(math.floor((first + delays.min()) / self.step_s), math.ceil((last + delays.max()) / self.step_s) + 1)
+        return self.step_s * np.arange(
+            math.floor((first + delays.min()) / self.step_s), math.ceil((last + delays.max()) / self.step_s) + 1
+        )
 
     def at(self, points: NDArray) -> Imposed:
         motion = self.motion
         stencils = Stencils.uniform(points) if motion.uniform else Stencils.on_grid(points, motion.spacing_m)
         # The same samples for every azimuth, so that soil columns are solved once.
-        crossing = float(np.linalg.norm(np.ptp(motion.extent, axis=0))) / self.velocity_m_s + 4 * max(self.step_s, motion.dt_s)
+        crossing = float(np.linalg.norm(np.ptp(motion.extent, axis=0))) / self.velocity_m_s + 4 * max(
+            self.step_s, motion.dt_s
+        )
         every = 1 if motion.uniform else max(1, math.floor(self.step_s / motion.dt_s + 1e-9))
         first, last = (self.window_s or motion.strong_s) + np.array([-crossing, crossing])
         dt = every * motion.dt_s

@@ -42,9 +42,13 @@ def soil_springs(pipes: pd.DataFrame, rule: str | Springs, parameters: PipeParam
 
 def japan_gas_association(diameter: NDArray, nominal: NDArray, rule: JgaSprings) -> tuple[NDArray, NDArray]:
     """Strength, and the displacement that reaches it: axial, lateral, uplift and bearing. Sizes off the table take its ends."""
-    pressure, reached = (np.interp(nominal, rule.nominal_mm, each) for each in (rule.transverse_strength_pa, rule.transverse_yield_m))
+    pressure, reached = (
+        np.interp(nominal, rule.nominal_mm, each) for each in (rule.transverse_strength_pa, rule.transverse_yield_m)
+    )
     slip = np.full(len(diameter), rule.axial_strength_pa / rule.axial_modulus_n_m3)
-    return np.array([np.pi * diameter * rule.axial_strength_pa, *[pressure * diameter] * 3]), np.array([slip, *[reached] * 3])
+    return np.array([np.pi * diameter * rule.axial_strength_pa, *[pressure * diameter] * 3]), np.array(
+        [slip, *[reached] * 3]
+    )
 
 
 def ala(diameter: NDArray, depth: NDArray, soil: Backfill) -> tuple[NDArray, NDArray]:

@@ -38,7 +38,7 @@ def data_uri(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
 
 
-def _map(cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> tuple[Figure, Axes]:
+def map_axes(cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> tuple[Figure, Axes]:
     """Empty axes over the city, true to scale, with a scale bar and the numbered stations that fall inside."""
     west, east, south, north = (cells["west"].min(), cells["east"].max(), cells["south"].min(), cells["north"].max())
     per_east, per_north = (float(metres) for metres in geography.metres_per_degree(np.array((south + north) / 2)))
@@ -90,7 +90,7 @@ def _map(cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> tuple[
 
 
 def building_map(buildings: pd.DataFrame, cells: pd.DataFrame, stations: Sequence[tuple[float, float]]) -> str:
-    figure, axes = _map(cells, stations)
+    figure, axes = map_axes(cells, stations)
     outlines = shapely.orient_polygons(shapely.from_wkb(buildings["geometry"].to_numpy(object, na_value=None)))
     polygons, owner = shapely.get_parts(outlines, return_index=True)
     rings, polygon = shapely.get_rings(polygons, return_index=True)
@@ -113,7 +113,7 @@ def cell_map(
     cells: pd.DataFrame, column: str, label: str, stations: Sequence[tuple[float, float]], colours: str | None = None
 ) -> str:
     """A rate from 0 to 1; or, given a colour map's name, any value, with extrapolated soil hatched."""
-    figure, axes = _map(cells, stations)
+    figure, axes = map_axes(cells, stations)
     corners = cells[["west", "south", "east", "south", "east", "north", "west", "north"]].to_numpy().reshape(-1, 4, 2)
     squares = PolyCollection(
         list(corners), array=cells[column].to_numpy(), cmap=colours or "YlOrRd", edgecolors="face", linewidths=0.2

@@ -11,6 +11,7 @@ from urbansim.buildings.cells import drift_label, rate_column
 from urbansim.imaging.validation import Waveforms
 from urbansim.motion.record import Record
 from urbansim.report import figures, imaging_figures
+from urbansim.report.pipe_figures import pipe_map
 from urbansim.scenario import Scenario
 
 _STRUCTURES = {
@@ -30,6 +31,7 @@ def render(
     buildings: pd.DataFrame | None,
     cells: pd.DataFrame | None,
     imaging: tuple[Mapping[str, pd.DataFrame], Sequence[Waveforms]] | None,
+    pipes: Sequence[pd.DataFrame],
 ) -> str:
     stations = summary["motion"]["stations"]
     most_used = sorted(
@@ -56,6 +58,14 @@ def render(
         pictures["shaking"] = imaging_figures.shaking(
             tables["shaking"], positions, (source["longitude_deg"], source["latitude_deg"])
         )
+    if pipes and scenario.pipes:
+        reaches, hot_spots = pipes
+        for name, column, limit in (
+            ("strain", "peak_strain", scenario.pipes.flag_strain),
+            ("joints", "joint_utilisation", 1),
+        ):
+            if reaches[column].notna().any():
+                pictures[f"pipe_{name}"] = pipe_map(reaches, hot_spots, column, limit, positions)
 
     years = scenario.parameters.inventory.era_first_year
     environment = jinja2.Environment(

@@ -11,6 +11,8 @@ from urbansim.buildings.parameters import Parameters, Structure
 from urbansim.ground.parameters import CurveFamily, Soil
 from urbansim.imaging.options import Imaging, ImagingParameters
 from urbansim.motion.measures import FIXED_FILTER
+from urbansim.pipes.input_options import PipeInventoryParameters
+from urbansim.pipes.options import PipeParameters, Pipes
 from urbansim.settings import NonNegative, Positive, Section
 
 
@@ -185,6 +187,8 @@ class Output(Section):
 class AllParameters(Parameters):
     soil: Soil
     imaging: ImagingParameters
+    pipe_inventory: PipeInventoryParameters
+    pipes: PipeParameters
 
 
 class Scenario(Section):
@@ -195,6 +199,7 @@ class Scenario(Section):
     imaging: Imaging | None = None
     ground: Ground | None = None
     buildings: Buildings | None = None
+    pipes: Pipes | None = None
     analysis: Analysis = Analysis()
     output: Output = Output()
     parameters: AllParameters = Field(default_factory=AllParameters.default)

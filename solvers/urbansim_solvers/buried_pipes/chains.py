@@ -69,7 +69,12 @@ def _factor_beam(beams: Any, tangent: NDArray, pivots: Any, condensed: NDArray) 
         y11, y12, y21, y22 = -i11 * a - i12 * b, i11 * b + i12 * d, -i12 * a - i22 * b, i12 * b + i22 * d
         p11, p12, p22 = a + tangent[n + 1] + a * y11 + b * y21, a * y12 + b * y22 - b, c - b * y12 - d * y22
         if abs(s11) + abs(s22) > _FAINT:
-            t11, t12, t21, t22 = s11 * i11 + s12 * i12, s11 * i12 + s12 * i22, s21 * i11 + s22 * i12, s21 * i12 + s22 * i22
+            t11, t12, t21, t22 = (
+                s11 * i11 + s12 * i12,
+                s11 * i12 + s12 * i22,
+                s21 * i11 + s22 * i12,
+                s21 * i12 + s22 * i22,
+            )
             f11, f12, f22 = f11 - t11 * s11 - t12 * s12, f12 - t11 * s21 - t12 * s22, f22 - t21 * s21 - t22 * s22
             s11, s12, s21, s22 = t11 * a + t12 * b, -t11 * b - t12 * d, t21 * a + t22 * b, -t21 * b - t22 * d
     condensed[0, 0], condensed[0, 1], condensed[1, 0], condensed[1, 1] = f11, f12, f12, f22
@@ -107,7 +112,9 @@ def end_actions(beams: Any, n: int, deflection: NDArray, slope: NDArray) -> tupl
 
 
 @inlined
-def _search(law: Springs, reach: NDArray, stretch: NDArray, held: NDArray, tangent: NDArray, step: NDArray, fall: float) -> float:
+def _search(
+    law: Springs, reach: NDArray, stretch: NDArray, held: NDArray, tangent: NDArray, step: NDArray, fall: float
+) -> float:
     """How much of a step to take. ``fall`` is the energy's slope at its start, negated. Illinois' false position."""
     low, low_slope, high, high_slope, share, side = 0.0, -fall, 1.0, 0.0, 1.0, 0
     for _ in range(_SEARCHES):

@@ -17,7 +17,9 @@ _TOLERANCE = 1e-6  # of one Newton step; the next mends what it leaves
 _DIRECT_JOINTS, _ITERATIONS = 100, 80
 # In the preconditioner, couplings below this share of their diagonal entries are dropped.
 _WEAK = 0.02
-PETSC_DEFAULTS = "-ksp_type cg -ksp_max_it 5000 -pc_type bjacobi -sub_pc_type icc -sub_pc_factor_shift_type positive_definite"
+PETSC_DEFAULTS = (
+    "-ksp_type cg -ksp_max_it 5000 -pc_type bjacobi -sub_pc_type icc -sub_pc_factor_shift_type positive_definite"
+)
 
 
 class OptionError(ValueError):
@@ -46,7 +48,9 @@ def _numbering(joints: NDArray, world: World) -> tuple[NDArray, list[int]]:
     parts = world.allgather(joints)
     names, first = np.unique(np.concatenate(parts), return_index=True)
     owner = np.searchsorted(np.cumsum([len(part) for part in parts]), first, "right")
-    return np.argsort(np.argsort(first))[np.searchsorted(names, joints)], np.bincount(owner, minlength=world.size).tolist()
+    return np.argsort(np.argsort(first))[np.searchsorted(names, joints)], np.bincount(
+        owner, minlength=world.size
+    ).tolist()
 
 
 class ScipyCore:
@@ -65,7 +69,9 @@ class ScipyCore:
         pattern = np.unique(np.concatenate(world.allgather(keys)))
         self._place = np.searchsorted(pattern, keys)
         self._rows, columns = np.divmod(pattern, max(self._size, 1))
-        self._matrix = sparse.csc_array((np.zeros(len(pattern)), columns, np.searchsorted(self._rows, np.arange(self._size + 1))), (self._size,) * 2)
+        self._matrix = sparse.csc_array(
+            (np.zeros(len(pattern)), columns, np.searchsorted(self._rows, np.arange(self._size + 1))), (self._size,) * 2
+        )
         self._preconditioner: Any = None
 
     def solve(self, diagonal: NDArray, between: NDArray, right: NDArray) -> NDArray:
@@ -84,8 +90,12 @@ class ScipyCore:
     def _solve(self, right: NDArray) -> NDArray:
         if self._size > 6 * _DIRECT_JOINTS:
             if self._preconditioner is None:
-                self._preconditioner = linalg.LinearOperator(self._matrix.shape, _factor(self._strong()).solve, dtype=float)
-            answer, failed = linalg.cg(self._matrix, right, rtol=_TOLERANCE, maxiter=_ITERATIONS, M=self._preconditioner)
+                self._preconditioner = linalg.LinearOperator(
+                    self._matrix.shape, _factor(self._strong()).solve, dtype=float
+                )
+            answer, failed = linalg.cg(
+                self._matrix, right, rtol=_TOLERANCE, maxiter=_ITERATIONS, M=self._preconditioner
+            )
             if not failed:
                 return np.asarray(answer)
         return np.asarray(_factor(self._matrix).solve(right))

@@ -67,5 +67,7 @@ class Frame:
         starts = np.append(0, np.cumsum(counts))
         stations = np.repeat(self.starts[members] - starts[:-1], counts) + np.arange(starts[-1])
         tables = (table[members] for table in (self.section, self.stiffness, self.strength))
-        part = Frame(self.joints[joints], self.anchored[joints], ends.reshape(-1, 2), starts, self.along[stations], *tables)
+        part = Frame(
+            self.joints[joints], self.anchored[joints], ends.reshape(-1, 2), starts, self.along[stations], *tables
+        )
         return part, joints, stations

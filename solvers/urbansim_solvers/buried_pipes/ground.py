@@ -27,7 +27,12 @@ class Stencils:
         corners, cell = np.unique(corner @ (1, 1j), return_inverse=True)
         steps = np.arange(-1, 3)
         nodes, cells = np.unique(corners[:, None] + (steps[:, None] + 1j * steps).ravel(), return_inverse=True)
-        return cls(spacing * np.column_stack([nodes.real, nodes.imag]), cells.reshape(-1, 16), cell, np.ascontiguousarray(within))
+        return cls(
+            spacing * np.column_stack([nodes.real, nodes.imag]),
+            cells.reshape(-1, 16),
+            cell,
+            np.ascontiguousarray(within),
+        )
 
     @classmethod
     def uniform(cls, points: NDArray) -> "Stencils":

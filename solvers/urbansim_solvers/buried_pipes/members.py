@@ -40,18 +40,30 @@ class Members:
         section = frame.section[frame.member]
         shear = 12 * section[:, EI] / (section[:, GA] * length**2)
         bending = section[:, EI] / (length * (1 + shear))
-        rows = (section[:, EA] / length, 12 * bending / length**2, 6 * bending / length, (4 + shear) * bending, (2 - shear) * bending)
+        rows = (
+            section[:, EA] / length,
+            12 * bending / length**2,
+            6 * bending / length,
+            (4 + shear) * bending,
+            (2 - shear) * bending,
+        )
         self._beams = np.array([*rows, reach])
         along, across, up = np.moveaxis(frame.axes, 1, 0)
         none = np.zeros_like(along)
         # From a joint's displacement and rotation to a station's motion, and the twist.
         self._turn = np.stack(
-            [np.hstack(row) for row in ((along, none), (across, none), (none, up), (up, none), (none, -across), (none, along))], axis=1
+            [
+                np.hstack(row)
+                for row in ((along, none), (across, none), (none, up), (up, none), (none, -across), (none, along))
+            ],
+            axis=1,
         )
         self._laws = np.concatenate([frame.stiffness, frame.strength], axis=2)
 
         # As of the last step that converged. `drift` is how fast the pipe then moved through the ground.
-        self.kept = {name: np.zeros((rows, stations)) for name, rows in (("motion", 5), ("drift", 5), ("ground", 3), ("slip", 3))}
+        self.kept = {
+            name: np.zeros((rows, stations)) for name, rows in (("motion", 5), ("drift", 5), ("ground", 3), ("slip", 3))
+        }
         self.kept["peaks"] = np.zeros((len(PEAKS), stations))
         self._motion, self._rest = np.zeros((5, stations)), np.zeros((3, stations))
         self._tangent, self._pivots = np.full((3, stations), -1.0), np.zeros((7, stations))
@@ -62,7 +74,18 @@ class Members:
     def predict(self, ground: NDArray, size: float) -> None:
         """Start a step to ``ground[station, 3]``: follow it, and go on slipping as before."""
         kept = self.kept
-        _predict(self.frame.starts, self.frame.axes, ground, size, kept["motion"], kept["drift"], kept["ground"], kept["slip"], self._motion, self._rest)
+        _predict(
+            self.frame.starts,
+            self.frame.axes,
+            ground,
+            size,
+            kept["motion"],
+            kept["drift"],
+            kept["ground"],
+            kept["slip"],
+            self._motion,
+            self._rest,
+        )
 
     def respond(self, joints: NDArray, fresh: bool, forces: NDArray) -> int:
         """Add what holds the members to ``forces[joint, 6]``, and update ``blocks``. Returns how many failed."""
@@ -76,7 +99,17 @@ class Members:
         )  # fmt: skip
 
     def commit(self, size: float, time: float) -> None:
-        _commit(self.frame.starts, self.frame.section, self._laws, self._beams, self._motion, self._rest, size, time, *self.kept.values())
+        _commit(
+            self.frame.starts,
+            self.frame.section,
+            self._laws,
+            self._beams,
+            self._motion,
+            self._rest,
+            size,
+            time,
+            *self.kept.values(),
+        )
 
     def snapshot(self, stations: NDArray, joints: NDArray) -> NDArray:
         """``[station, SNAPSHOT]`` as committed. A member's last station has the strains of its last beam."""
@@ -84,7 +117,9 @@ class Members:
         member = frame.member[stations]
         last = frame.starts[member + 1] - 1
         beam, share = np.minimum(stations, last - 1), frame.along[stations] / frame.along[last]
-        first, second = (np.einsum("ij,ij->i", joints[frame.ends[member, end]], self._turn[member, 5]) for end in (0, 1))
+        first, second = (
+            np.einsum("ij,ij->i", joints[frame.ends[member, end]], self._turn[member, 5]) for end in (0, 1)
+        )
         local = np.column_stack([motion[:, stations].T, first + share * (second - first)])
         strains = np.empty((len(stations), 2))
         _strains_at(beam, frame.section[member], self._beams, motion, strains)
@@ -100,7 +135,14 @@ class Members:
 
 @inlined
 def _rows(table: NDArray, first: int, last: int) -> Any:
-    return table[0, first:last], table[1, first:last], table[2, first:last], table[3, first:last], table[4, first:last], table[5, first:last]
+    return (
+        table[0, first:last],
+        table[1, first:last],
+        table[2, first:last],
+        table[3, first:last],
+        table[4, first:last],
+        table[5, first:last],
+    )
 
 
 @kernel
@@ -148,7 +190,9 @@ def _to_blocks(condensed: NDArray, turn: NDArray, twist: float, spin: float, blo
         for axis in (1, 2):
             for i in range(2):
                 for j in range(2):
-                    _add_outer(block, condensed[axis, left + i, right + j], turn[2 * axis - 1 + i], turn[2 * axis - 1 + j])
+                    _add_outer(
+                        block, condensed[axis, left + i, right + j], turn[2 * axis - 1 + i], turn[2 * axis - 1 + j]
+                    )
 
 
 @kernel
@@ -231,14 +275,24 @@ def _commit(
                 rate[n], before[n] = (u[n] - before[n]) * (1 / size), u[n]
 
         own, axial, fibre = _rows(beams, first, last), 1 / section[member, EA], section[member, FIBRE]
-        now = (motion[0, first:last], motion[1, first:last], motion[2, first:last], motion[3, first:last], motion[4, first:last])
+        now = (
+            motion[0, first:last],
+            motion[1, first:last],
+            motion[2, first:last],
+            motion[3, first:last],
+            motion[4, first:last],
+        )
         worst, when, tension, compression, bent, along = _rows(peaks, first, last)
         across, x, y, z = peaks[6, first:last], slip[0, first:last], slip[1, first:last], slip[2, first:last]
         for n in range(last - first - 1):
             membrane, bending = _strains(own, now, n, axial, fibre)
             strain = abs(membrane) + bending
             when[n], worst[n] = time if strain > worst[n] else when[n], max(strain, worst[n])
-            tension[n], compression[n], bent[n] = max(tension[n], membrane), max(compression[n], -membrane), max(bent[n], bending)
+            tension[n], compression[n], bent[n] = (
+                max(tension[n], membrane),
+                max(compression[n], -membrane),
+                max(bent[n], bending),
+            )
         for n in range(last - first - 1):
             along[n] = max(along[n], abs(x[n]), abs(x[n + 1]))
             across[n] = max(across[n], math.sqrt(max(y[n] ** 2 + z[n] ** 2, y[n + 1] ** 2 + z[n + 1] ** 2)))

@@ -49,7 +49,10 @@ class Solver:
         shared = by_joint(part, np.maximum, -1.0) > by_joint(part, np.minimum, np.inf)
         self._shared, self._shared_count = shared[self.joints], int(shared.sum())
         self._shared_place = (np.cumsum(shared) - 1)[self.joints[self._shared]]
-        axial, fibre = by_joint(frame.section[:, EA], np.minimum, np.inf), by_joint(frame.section[:, FIBRE], np.maximum, 0.0)
+        axial, fibre = (
+            by_joint(frame.section[:, EA], np.minimum, np.inf),
+            by_joint(frame.section[:, FIBRE], np.maximum, 0.0),
+        )
         scale = np.repeat(np.column_stack([1 / axial, fibre]), 3, axis=1) / settings.tolerance
         self._scale, self._shared_scale = scale[self.joints] * ~self._shared[:, None], scale[shared].ravel()
         self._anchors = np.where(own.anchored, axial[self.joints] / _ANCHOR_M, 0.0)
@@ -57,7 +60,11 @@ class Solver:
 
         self._reduction = Reduction(own.ends, self._shared)
         names, pairs = self.joints[self._reduction.core], self._reduction.pairs
-        self._core = PetscCore(names, pairs, world, settings.petsc_options) if settings.backend == "petsc" else ScipyCore(names, pairs, world)
+        self._core = (
+            PetscCore(names, pairs, world, settings.petsc_options)
+            if settings.backend == "petsc"
+            else ScipyCore(names, pairs, world)
+        )
         self._kept = {name: np.zeros((len(self.joints), 6)) for name in ("motion", "drift", "ground")}
         self._ground = np.zeros_like(self.points)
         self.time, self.iterations, self.cuts = 0.0, 0, 0
@@ -127,9 +134,13 @@ class Solver:
         return False
 
     def _direction(self, residual: NDArray) -> NDArray:
-        return self._reduction.expand(self._core.solve(*self._reduction.reduce(self._members.blocks, self._anchors, residual)))
+        return self._reduction.expand(
+            self._core.solve(*self._reduction.reduce(self._members.blocks, self._anchors, residual))
+        )
 
-    def _residual(self, joints: NDArray, ground: NDArray, fresh: bool, work: tuple[NDArray, float] | None = None) -> tuple[NDArray, NDArray, float]:
+    def _residual(
+        self, joints: NDArray, ground: NDArray, fresh: bool, work: tuple[NDArray, float] | None = None
+    ) -> tuple[NDArray, NDArray, float]:
         """This rank's share of the unbalanced forces; the energy's slopes; and how many are too large, or NaN.
 
         ``work`` is a direction and this rank's share of the slope along it at its start. The slopes are those there and here.
@@ -138,14 +149,18 @@ class Solver:
         failed = self._members.respond(joints, fresh, forces)
         forces[held, :3] += self._anchors[held, None] * (joints[held, :3] - ground[held, :3])
         sums = np.zeros(4 + 6 * self._shared_count)
-        sums[0] = np.nan if failed or not np.isfinite(forces.sum()) else np.count_nonzero(np.abs(forces) * self._scale > 1)
+        sums[0] = (
+            np.nan if failed or not np.isfinite(forces.sum()) else np.count_nonzero(np.abs(forces) * self._scale > 1)
+        )
         sums[1:4] = self._stop, *((work[1], np.einsum("ij,ij", forces, work[0])) if work else (0, 0))
         sums[4:].reshape(-1, 6)[self._shared_place] = forces[self._shared]
         sums = self.world.total(sums)
         self.stop_asked = bool(sums[1])
         return -forces, sums[2:4], sums[0] + np.count_nonzero(np.abs(sums[4:]) * self._shared_scale > 1)
 
-    def _search(self, start: NDArray, ground: NDArray, residual: NDArray, step: NDArray) -> tuple[NDArray, NDArray, float]:
+    def _search(
+        self, start: NDArray, ground: NDArray, residual: NDArray, step: NDArray
+    ) -> tuple[NDArray, NDArray, float]:
         """As a member's own line search, with the members in equilibrium at every trial."""
         work, share, side = (step, -float(np.einsum("ij,ij", residual, step))), 1.0, 0
         low, high = [0.0, 0.0], [1.0, 0.0]

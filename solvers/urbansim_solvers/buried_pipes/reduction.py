@@ -67,7 +67,9 @@ class Reduction:
 
 
 @kernel
-def _assemble(ends: NDArray, slots: NDArray, blocks: NDArray, anchors: NDArray, diagonal: NDArray, between: NDArray) -> None:
+def _assemble(
+    ends: NDArray, slots: NDArray, blocks: NDArray, anchors: NDArray, diagonal: NDArray, between: NDArray
+) -> None:
     for member in range(len(ends)):
         a, b = ends[member]
         block, first, second, coupling = blocks[member], diagonal[a], diagonal[b], between[slots[member]]
@@ -107,7 +109,14 @@ def _eliminate(steps: NDArray, diagonal: NDArray, between: NDArray, right: NDArr
             for i in range(6):
                 x = (row[0, at + i], row[1, at + i], row[2, at + i], row[3, at + i], row[4, at + i], row[5, at + i])
                 for j in range(at, 13):
-                    product = x[0] * row[0, j] + x[1] * row[1, j] + x[2] * row[2, j] + x[3] * row[3, j] + x[4] * row[4, j] + x[5] * row[5, j]
+                    product = (
+                        x[0] * row[0, j]
+                        + x[1] * row[1, j]
+                        + x[2] * row[2, j]
+                        + x[3] * row[3, j]
+                        + x[4] * row[4, j]
+                        + x[5] * row[5, j]
+                    )
                     if j == _RIGHT:
                         right[joint, i] -= product
                     elif j < at + 6:

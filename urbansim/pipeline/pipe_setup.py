@@ -1,0 +1,220 @@
+"""Read the pipe network, build its model, and list the load cases that the scenario's motion and offsets make."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from urbansim import geography
+from urbansim.errors import InputError
+from urbansim.formats.displacement_map import read_displacement_map
+from urbansim.formats.pipes.reading import PipeFiles, read_network
+from urbansim.motion.field import MotionField
+from urbansim.pipeline.imaging_setup import Network
+from urbansim.pipeline.inputs import Inputs
+from urbansim.pipeline.motion_stage import Shaking
+from urbansim.pipeline.soil_stage import Ground
+from urbansim.pipes import offsets
+from urbansim.pipes import shaking as pipe_shaking
+from urbansim.pipes.loads import Case
+from urbansim.pipes.model import PipeModel, build_model
+from urbansim.pipes.network import PipeNetwork
+from urbansim.pipes.options import Pipes
+from urbansim.pipes.response import members_in, members_near
+from urbansim_solvers.buried_pipes import Settings
+from urbansim_solvers.buried_pipes.core import petsc_available
+from urbansim_solvers.ranks import World
+
+_FIELD_SPACING_M = 50.0
+_MAX_BEAMS = 50_000_000
+# Past this many diameters of offset a pipe stretches as a cable does, which small-displacement beams cannot show.
+_LARGE_OFFSET = 1.0
+
+
+@dataclass(frozen=True)
+class Pipework:
+    options: Pipes
+    model: PipeModel
+    cases: list[Case]
+    settings: Settings
+    stations: list[int]  # those whose records it takes
+    summary: dict[str, Any]
+    warnings: list[str]
+
+
+def set_up_pipes(
+    inputs: Inputs,
+    options: Pipes,
+    files: PipeFiles,
+    shaking: Shaking,
+    imaging: Network | None,
+    ground: Ground | None,
+    world: World,
+) -> Pipework:
+    scenario = inputs.scenario
+
+    def read() -> tuple[PipeNetwork, NDArray | None]:
+        network = read_network(files, options, scenario.parameters.pipe_inventory, world.poll)
+        rows = read_displacement_map(inputs.beside(options.displacement_map)) if options.displacement_map else None
+        inputs.confirm_unchanged(inputs.pipe_files)
+        return network, rows
+
+    network, rows = world.on_root(read)
+    with world.together():
+        summary = dict(network.summary)
+        warnings = list(summary.pop("warnings"))
+        if (count := summary["length_m"] / options.element_m) > _MAX_BEAMS:
+            problem = f"{summary['length_m'] / 1000:,.0f} km of pipe would make {count:,.0f} beams"
+            raise InputError(problem, "Check the drawing's unit, or raise element_m.", scenario.path, "pipes.element_m")
+        ruptures = [offsets.Rupture(fault, network.crs) for fault in options.faults]
+        marks = offsets.crossings(network.graph, [each.trace for each in ruptures])
+        model = build_model(network, options, scenario.parameters.pipes, marks)
+        position = geography.from_frame(model.gauges.centre, network.crs)
+        if imaging:
+            imaging.reach(*position)
+        cases, stations = [], list[int]()
+        if options.shaking:
+            cases, stations = _shaking_cases(model, inputs, options, shaking, imaging, ground, world)
+            warnings += _shaking_doubts(position, inputs, shaking, imaging, ground, len(stations))
+        chart = [] if rows is None else [offsets.DisplacementMap(rows, network.crs)]
+        if ruptures or chart:
+            cases.append(Case(offsets.Permanent([*ruptures, *chart], options.increments)))
+            warnings += _offset_doubts(model, options, ruptures, chart, inputs)
+        settings = _settings(options, inputs, world, warnings)
+    frame, jointed = model.frame, model.gauges.span.any(axis=1)
+    summary |= {
+        "beams": len(frame.along) - len(frame.ends),
+        "jointed_length_m": round(float(model.gauges.length_m[jointed].sum()), 1),
+        "motion_depth_m": model.depth_m,
+        "load_cases": [{"name": case.name} for case in cases],
+    }
+    return Pipework(options, model, cases, settings, stations, summary, warnings)
+
+
+def _settings(options: Pipes, inputs: Inputs, world: World, warnings: list[str]) -> Settings:
+    asked = options.solver == "petsc" or (options.solver == "auto" and bool(options.petsc_options))
+    if asked and not petsc_available():
+        raise InputError(
+            "PETSc is not installed", "See docs/clusters.md, or use SciPy.", inputs.scenario.path, "pipes.solver"
+        )
+    if options.solver == "scipy" and options.petsc_options:
+        warnings.append('pipes.petsc_options is not used with solver = "scipy".')
+    petsc = asked or (options.solver == "auto" and world.size > 1 and petsc_available())
+    return Settings(
+        options.tolerance,
+        options.max_iterations,
+        backend="petsc" if petsc else "scipy",
+        petsc_options=options.petsc_options,
+    )
+
+
+def _shaking_cases(
+    model: PipeModel,
+    inputs: Inputs,
+    options: Pipes,
+    shaking: Shaking,
+    imaging: Network | None,
+    ground: Ground | None,
+    world: World,
+) -> tuple[list[Case], list[int]]:
+    """Between records the motion jumps. So each station shakes its own part of the network, and the pipes round it."""
+    scenario, crs = inputs.scenario, model.network.crs
+    spacing = options.field_spacing_m or (ground.options.spacing_m if ground else 0) or _FIELD_SPACING_M
+
+    def motion(bedrock: MotionField, zone: Callable[[NDArray], NDArray] | None) -> pipe_shaking.GroundMotion:
+        field = replace(ground.field, bedrock=bedrock, spacing_m=0) if ground else bedrock
+        members = members_near(model.frame, members_in(model.frame, zone))
+        gauges = model.gauges[zone(model.gauges.centre)] if zone else model.gauges
+        points = np.vstack([model.frame.joints[model.frame.ends[members].ravel()], gauges.points])
+        (west, south, _), (east, north, _) = points.min(axis=0), points.max(axis=0)
+        extent = np.array([(west, south), (west, north), (east, south), (east, north), points[len(points) // 2, :2]])
+        found = pipe_shaking.GroundMotion(field, crs, extent, model.depth_m, spacing, world.poll)
+        if options.window_s and options.window_s[0] >= (duration := found.dt_s * (found.samples - 1)):
+            problem = f"this starts after the motion ends, at {duration:g} s"
+            raise InputError(problem, "Count it from the motion's first sample.", scenario.path, "pipes.window_s")
+        return found
+
+    if imaging:
+        return [Case(pipe_shaking.Shaking(motion(imaging.field, None), options.step_s, options.window_s))], []
+
+    def nearest(points: NDArray) -> NDArray:
+        return shaking.field.nearest(*geography.from_frame(points, crs))
+
+    middles = model.frame.joints[model.frame.ends].mean(axis=1)
+    stations, cases = np.unique(nearest(np.vstack([middles, model.gauges.centre]))).tolist(), []
+    for station in stations:
+        zone = (lambda points, station=station: nearest(points) == station) if len(stations) > 1 else None
+        shaken = motion((ground.outcrops if ground else shaking.field).alone(station), zone)
+        for azimuth in dict.fromkeys(options.azimuths_deg):
+            load = pipe_shaking.Shaking(
+                shaken, options.step_s, options.window_s, azimuth, scenario.parameters.pipes.apparent_velocity_m_s
+            )
+            cases.append(Case(load, shaking.stations[station]["name"] if zone else "", zone))
+    return cases, stations
+
+
+def _shaking_doubts(
+    position: tuple[NDArray, NDArray],
+    inputs: Inputs,
+    shaking: Shaking,
+    imaging: Network | None,
+    ground: Ground | None,
+    stations: int,
+) -> list[str]:
+    scenario, doubts = inputs.scenario, []
+    if not imaging:
+        doubts.append(
+            f"Pipes: {'each record is' if stations > 1 else 'the record is'} taken to travel at "
+            f"{scenario.parameters.pipes.apparent_velocity_m_s:g} m/s (parameters.pipes.apparent_velocity_m_s). "
+            "Half that speed would double the ground's strain."
+        )
+    elif not imaging.options.broadband:
+        doubts.append(
+            f"Pipes: the motion is valid only to {imaging.field.band_hz[1]:g} Hz, so their strain may be understated."
+        )
+    if (farthest := np.nan_to_num(shaking.field.distance_m(*position)).max()) > scenario.motion.far_station_m:
+        doubts.append(f"Pipes lie up to {farthest / 1000:,.0f} km from the nearest record.")
+    if ground and (outside := ground.field.model.strata(*position).extrapolated).any():
+        doubts.append(
+            f"About {outside.mean():.0%} of the pipes lie outside the soil data, and get the ground of its nearest edge."
+        )
+    return doubts
+
+
+def _offset_doubts(
+    model: PipeModel,
+    options: Pipes,
+    ruptures: list[offsets.Rupture],
+    chart: list[offsets.DisplacementMap],
+    inputs: Inputs,
+) -> list[str]:
+    graph, doubts = model.network.graph, []
+    for number, (fault, rupture) in enumerate(zip(options.faults, ruptures, strict=True), 1):
+        crossed = list(offsets.crossings(graph, [rupture.trace]))
+        if (
+            not crossed
+            and shapely.distance(shapely.multipoints(graph.points[:, :2]), rupture.trace) > fault.width_m / 2
+        ):
+            doubts.append(f"Pipes: fault {number} crosses no pipe. Its trace is [longitude, latitude] pairs.")
+        if beyond := len(crossed) - len(offsets.crossings(graph, [rupture.drawn])):
+            doubts.append(
+                f"Pipes: fault {number} is continued beyond its ends, and crosses {beyond:,} more stretches there."
+            )
+        diameter = model.network.table["outer_diameter_m"].iloc[graph.line[crossed]].min()
+        if np.linalg.norm([fault.right_lateral_m, fault.opening_m, fault.uplift_m]) > _LARGE_OFFSET * diameter:
+            doubts.append(
+                f"Pipes: fault {number} moves by more than a pipe's diameter. Elastic, small-displacement beams show "
+                "where the strain is high, but not how high."
+            )
+    for each in chart:
+        if (outside := each.outside(model.gauges.centre)).all():
+            remedy = "Check its longitudes and latitudes: it must cover some of the pipes."
+            raise InputError("no pipe lies within the map", remedy, inputs.beside(options.displacement_map or ""))
+        if outside.any():
+            doubts.append(
+                f"About {outside.mean():.0%} of the pipes lie outside the displacement map, and move as its nearest edge."
+            )
+    return doubts

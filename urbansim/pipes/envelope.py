@@ -1,0 +1,39 @@
+"""The worst of all load cases, place by place. The cases are alternatives, and are not added."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim.pipes.joints import JOINT_PEAKS
+from urbansim.pipes.model import PipeModel
+from urbansim.pipes.response import Arrays
+from urbansim_solvers.buried_pipes import PEAKS
+
+_STRAIN, _TIME = PEAKS.index("strain"), PEAKS.index("time")
+
+
+class Envelope:
+    def __init__(self, model: PipeModel) -> None:
+        stations, gauges = len(model.frame.along), len(model.gauges.pipe)
+        self._peaks = np.zeros((stations, len(PEAKS)), np.float32)
+        self.case = np.zeros(stations, int)  # that gives each beam its peak strain
+        self.incomplete = np.zeros(stations, bool)  # in a case that stopped early
+        self.joint_peaks, self.pgv_m_s = np.zeros((gauges, len(JOINT_PEAKS))), np.zeros(gauges)
+        self.gauges_incomplete = np.zeros(gauges, bool)
+        self.counts: list[list[int]] = []  # of each case: steps that converged, steps, iterations and cuts
+
+    def peak(self, name: str) -> NDArray:
+        """By station."""
+        return self._peaks[:, PEAKS.index(name)]
+
+    def add(self, case: int, result: Arrays) -> None:
+        stations, gauges, peaks = result["stations"], result["gauges"], result["peaks"]
+        before = self._peaks[stations]
+        worse = (peaks[:, _STRAIN] > before[:, _STRAIN]) | (before[:, _STRAIN] == 0)
+        self._peaks[stations] = np.maximum(before, peaks)
+        self._peaks[stations, _TIME] = np.where(worse, peaks[:, _TIME], before[:, _TIME])
+        self.case[stations[worse]] = case
+        self.joint_peaks[gauges] = np.maximum(self.joint_peaks[gauges], result["joint_peaks"])
+        self.pgv_m_s[gauges] = np.maximum(self.pgv_m_s[gauges], result["pgv"])
+        self.counts.append(result["counts"].tolist())
+        if result["counts"][0] < result["counts"][1]:
+            self.incomplete[stations] = self.gauges_incomplete[gauges] = True
