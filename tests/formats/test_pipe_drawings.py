@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import shapely
 from ezdxf import path as paths
-from ezdxf.disassemble import recursive_decompose
 from scipy.spatial import KDTree
+from shapely import affinity
 
 from tests.formats.pipe_files import ZONE_IX, new_drawing, read, saved, write_geojson
 from urbansim import geography
@@ -52,7 +52,7 @@ def test_one_network_as_dxf_and_as_gis_is_one_graph(tmp_path):
 
 
 @pytest.mark.parametrize("scales", [(1, 1), (-1, 1), (2, -2), (2, 1)])
-def test_nested_mirrored_and_stretched_blocks_lie_where_ezdxf_draws_them(tmp_path, scales):
+def test_nested_mirrored_and_stretched_blocks_lie_where_their_transforms_put_them(tmp_path, scales):
     document, space = new_drawing()
     inner, outer = document.blocks.new("inner", base_point=(1, 2)), document.blocks.new("outer")
     inner.add_lwpolyline([(0, 0, 0), (10, 0, 0.3), (15, 5, 0)], "xyb")
@@ -63,13 +63,17 @@ def test_nested_mirrored_and_stretched_blocks_lie_where_ezdxf_draws_them(tmp_pat
     outer.add_blockref("inner", (5, 5), {"rotation": 90, "xscale": -1})
     space.add_blockref("outer", (100, 50), {"rotation": 30, "xscale": scales[0], "yscale": scales[1], "layer": "PE"})
     network = read(saved(document, tmp_path / "a.dxf"), crs=ZONE_IX)
-    drawn = [paths.make_path(entity).flattening(0.001) for entity in recursive_decompose(space)]
+    drawn = [paths.make_path(entity).flattening(0.001) for entity in inner]
     expected = [shapely.LineString([(point.x, point.y) for point in line]) for line in drawn]
-    assert shapely.hausdorff_distance(in_zone(network), expected).max() < 0.02
+    expected = affinity.translate(shapely.MultiLineString(expected), -1, -2)
+    for (x, y), turn, shift in (((-1, 1), 90, (5, 5)), (scales, 30, (100, 50))):
+        expected = affinity.rotate(affinity.scale(expected, x, y, origin=(0, 0)), turn, origin=(0, 0))
+        expected = affinity.translate(expected, *shift)
+    assert shapely.hausdorff_distance(shapely.multilinestrings(in_zone(network)), expected) < 0.02
     assert network.summary["materials"] == {"polyethylene": 5}
 
 
-@pytest.mark.parametrize("form", ["cp932", "mislabelled", "escaped", "utf-8", "binary"])
+@pytest.mark.parametrize("form", ["cp932", "mislabelled", "escaped", "padded", "utf-8", "binary"])
 def test_japanese_layer_names(tmp_path, form):
     document, space = new_drawing(version="R2010" if form == "utf-8" else "R2000")
     document.encoding = "cp1252" if form == "escaped" else "cp932"
@@ -79,6 +83,8 @@ def test_japanese_layer_names(tmp_path, form):
     path = saved(document, tmp_path / "a.dxf", fmt="bin" if form == "binary" else "asc")
     if form == "mislabelled":
         path.write_bytes(path.read_bytes().replace(b"ANSI_932", b"ANSI_1252"))
+    if form == "padded":
+        path.write_bytes(path.read_bytes().replace(b"\n", b"  \r\n"))
     with pytest.raises(InputError, match="the lines on '道路' may not be pipes"):
         read(path, origin=ORIGIN)
     network = read(path, origin=ORIGIN, layers="*管*", rules=[{"layer": "ガス*", "cover_m": 1.2, "material": "PLP"}])

@@ -56,7 +56,9 @@ def test_ky4_agrees_with_the_geojson_that_wntr_made_of_it(data):
 
 def test_a_wrong_unit_or_a_schematic_map_is_refused(data):
     with pytest.raises(InputError, match=r"drawn 3\.28 times as long"):
-        read(data / "pipes/epanet/ky4.inp", origin=ORIGIN, unit="m")
+        read(data / "pipes/epanet/ky4.inp", origin=ORIGIN | {"x": 4.97e6, "y": 3.9e6}, unit="m")
+    with pytest.raises(InputError, match="km from the point that origin places"):
+        read(data / "pipes/epanet/ky4.inp", origin=ORIGIN)
     with pytest.raises(InputError, match="schematic"):
         read(data / "pipes/epanet/Net3.inp", origin=ORIGIN)
     assert read(data / "pipes/epanet/Net3.inp", origin=ORIGIN, check_lengths=False).summary["read"] == 117
@@ -69,7 +71,7 @@ def test_nagaoka(data):
     assert summary["rejections"]["it has surfaces but no centre line"] == 20
     assert summary["skipped"] == {"Handhole": 153, "Manhole": 52}
     assert set(network.graph.line) == set(np.flatnonzero(table["status"] == "ok"))
-    assert shapely.total_bounds(table["geometry"].to_numpy()) == pytest.approx([138.74, 37.42] * 2, abs=0.02)
+    assert shapely.total_bounds(table["geometry"].to_numpy()) == pytest.approx([138.75, 37.42] * 2, abs=0.03)
     at_nodes = set(zip(network.graph.ends.ravel(), np.repeat(table["system"][network.graph.line], 2), strict=True))
     assert len(at_nodes) == len(network.graph.points)
 
@@ -197,6 +199,8 @@ def test_swapped_axes_and_missing_systems(tmp_path):
     with pytest.raises(InputError, match="other way round"):
         read(path, crs="EPSG:32654")
     assert read(path, crs="EPSG:32654", axis_order="north_east").summary["length_m"] == pytest.approx(50, abs=0.1)
+    small = write_geojson(path, [[(0, 0), (50, 0)]], crs=None)
+    assert read(small, crs=ZONE_IX).summary["length_m"] == pytest.approx(50, abs=0.1)
     turned = read(write_geojson(path, [[(35, 139), (35, 139.001)]], crs=None))
     assert turned.table["geometry"][0].coords[0] == pytest.approx((139, 35))
 

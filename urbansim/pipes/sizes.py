@@ -50,10 +50,10 @@ def section(
     schedule, wall_m = (wall, None) if isinstance(wall, str) else (None, wall)
     if outer_m and inner_m and not wall_m:
         wall_m = (outer_m - inner_m) / 2
-    # A column headed "diameter" that says 216.3 holds outer diameters.
+    # A column headed "diameter" that says 216.3 holds outer diameters; 406.4 may just be 16 inches.
     if nominal_m and not outer_m and (row := _row("outer", 1e3 * nominal_m)) is not None:
-        is_inches = 1e3 * nominal_m / _INCH_MM % 1
-        if steel and min(is_inches, 1 - is_inches) > 0.01:
+        inches = 1e3 * nominal_m / _INCH_MM
+        if steel and abs(inches - round(inches)) > 0.01:
             nominal_m, outer_m = row["nominal"] / 1e3, nominal_m
     if steel and nominal_m and not outer_m and (outer_mm := _steel_outer_mm(1e3 * nominal_m)):
         outer_m = outer_mm / 1e3

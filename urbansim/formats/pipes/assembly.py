@@ -67,7 +67,7 @@ def assemble(
         rows += own
     warnings += [f"{drawing.path.name}: {warning}" for drawing in drawings for warning in drawing.warnings]
     warnings += side.report([row["id"] for row in rows]) if side else []
-    _settle_ids(rows)
+    _settle_ids(rows, warnings)
     _settle_systems(rows, warnings)
 
     table = pd.DataFrame(rows)
@@ -85,7 +85,7 @@ def assemble(
     graph, found = build_network(_gathered(pieces, usable), facts, limits, poll)
     graph = replace(graph, line=usable[graph.line].astype(np.int64))
     found = [doubt._replace(line=usable[doubt.line], other=usable[doubt.other]) for doubt in found]
-    found = _settle_overlaps(rows, found, set(graph.line.tolist()))
+    found = _settle_overlaps(rows, found, set(graph.line.tolist()), options.snap_m)
     if not len(graph.line):
         raise _nothing_usable([row["reason"] for row in rows], drawings)
 
@@ -213,7 +213,7 @@ def _labels(drawing: Drawing, edges: Edges, tolerance: float, first: int) -> NDA
     return first + components(len(numbers), short)[labels]
 
 
-def _settle_ids(rows: list[Row]) -> None:
+def _settle_ids(rows: list[Row], warnings: list[str]) -> None:
     counts, seen = Counter(row["id"] for row in rows), Counter[str]()
     for row in rows:
         if counts[name := row["id"]] > 1:
@@ -222,6 +222,8 @@ def _settle_ids(rows: list[Row]) -> None:
                 seen[name] += 1
             row["id"] = f"{name}#{seen[name]}"
             row["notes"].append("its id is shared by other lines or parts")
+    if seen:
+        warnings.append(f"Lines that share an id get #1, #2 ... after it, and share its side-table row: {some(seen)}.")
 
 
 def _settle_systems(rows: list[Row], warnings: list[str]) -> None:
@@ -261,13 +263,15 @@ def _gathered(pieces: list[Edges], usable: NDArray) -> Edges:
     return replace(edges, line=np.searchsorted(usable, edges.line))
 
 
-def _settle_overlaps(rows: list[Row], found: list[Doubt], drawn: set[int]) -> list[Doubt]:
+def _settle_overlaps(rows: list[Row], found: list[Doubt], drawn: set[int], tolerance: float) -> list[Doubt]:
     """Reject the pipes that were left without an edge. A duplicate that says nothing new is no doubt."""
     doubts = []
     for doubt in found:
         row, twin = rows[doubt.line], rows[doubt.other]
         if doubt.kind == "overlap" and doubt.line in drawn:
             row["notes"].append(f"the stretch that it shares with {twin['id']} is analysed once")
+        elif doubt.kind == "overlap" and row["length_m"] <= 2 * tolerance:
+            continue
         elif doubt.kind == "overlap":
             row["reason"] = "it duplicates another pipe"
             row["notes"].append(f"it lies on {twin['id']}")
@@ -277,5 +281,5 @@ def _settle_overlaps(rows: list[Row], found: list[Doubt], drawn: set[int]) -> li
         doubts.append(doubt)
     for at, row in enumerate(rows):
         if at not in drawn and not row["reason"]:
-            row["reason"] = "it has no length once its ends are snapped"
+            row["reason"] = "it is so short that snapping leaves nothing of it"
     return doubts

@@ -61,11 +61,13 @@ def _load(path: Path, options: PipeInput) -> Any:
     if re.match(rb"AC10\d\d", head):
         raise unconverted(path, "DWG")
     binary = head.startswith(b"AutoCAD Binary DXF")
-    content = "" if binary else _decoded(path, head, options).strip() + "\n"
+    # ezdxf does not know a section or an entity whose name has blanks after it.
+    lines = [] if binary else _decoded(path, head, options).strip().split("\n")
+    content = "\n".join(line.rstrip(" \t") for line in lines) + "\n"
     try:
         return readfile(path) if binary else read_stream(io.StringIO(content))
     except _DAMAGE as error:
-        problem = f"this is not a whole DXF drawing ({str(error).strip().rstrip('.') or 'it ends early'})"
+        problem = f"this is not a whole DXF drawing ({' '.join(str(error).split()).rstrip('.') or 'it ends early'})"
         raise InputError(problem, "Save it again from the CAD program.", path) from None
 
 

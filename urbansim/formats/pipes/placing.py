@@ -12,7 +12,8 @@ from urbansim.formats.pipes.drawing import Drawing
 from urbansim.pipes.input_options import Origin, PipeInput
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
-_MARGIN_DEG, _FAR_DEG = 1.0, 4.0
+_MARGIN_DEG, _FAR_DEG, _WIDEST_DEG = 1.0, 4.0, 5.0
+_FAR_FROM_ORIGIN_M = 100_000.0
 # No network of pipes is mostly made of lines as short, or as long, as these.
 _TOO_SHORT_M, _LONG_M, _TOO_LONG_M = 0.5, 1000.0, 5000.0
 
@@ -35,16 +36,20 @@ def to_earth(points: NDArray, drawing: Drawing, options: PipeInput) -> NDArray:
         return points
     middle = np.median(sample, axis=0)
     stated = units.factor(options.unit, units.PIPE_LENGTH) if options.unit else None
-    crs = _system(drawing, options, in_degrees=bool((np.abs(middle) <= 180).all()))
+    # Metres near a system's origin are small numbers too, but no network spans many degrees.
+    spread = np.diff(np.percentile(sample, (10, 90), axis=0), axis=0).max()
+    in_degrees = bool((np.abs(middle) <= 180).all() and spread < _WIDEST_DEG)
+    crs = _system(drawing, options, in_degrees)
     if crs is None:
         assert options.origin
         if not (unit_m := stated or (1.0 if drawing.crs else drawing.unit_m)):
             raise InputError("it does not state its unit", 'Set unit = "mm" or "m" under [pipes].', drawing.path)
         anchor = np.array([options.origin.x, options.origin.y, 0.0])[order]
+        _check_reach(math.dist(middle, anchor[:2]) * unit_m, middle[order[:2]], drawing)
         return _about(options.origin, (points - anchor) * unit_m)
 
     if crs.is_geographic:
-        if (np.abs(middle) > 180).any():
+        if not in_degrees:
             remedy = 'State their system under [pipes], as in crs = "EPSG:6677".'
             raise InputError(f"coordinates such as {_shown(middle)} are not degrees", remedy, drawing.path)
         # No latitude is above 90, so for Japan and America the order shows in the numbers.
@@ -96,6 +101,15 @@ def _system(drawing: Drawing, options: PipeInput, in_degrees: bool) -> pyproj.CR
         )
         raise InputError("it does not say where on the Earth it is", remedy, drawing.path)
     return crs
+
+
+def _check_reach(distance_m: float, middle: NDArray, drawing: Drawing) -> None:
+    problem = f"its middle, {_shown(middle)}, is {distance_m / 1000:,.0f} km from the point that origin places"
+    remedy = 'Give origin the x and y of a point in the drawing; for millimetres, set unit = "mm".'
+    if distance_m > _FAR_FROM_ORIGIN_M:
+        raise InputError(problem, remedy, drawing.path)
+    if distance_m > _FAR_FROM_ORIGIN_M / 10:
+        drawing.warnings.append(f"{problem}. {remedy}")
 
 
 def _about(origin: Origin, metres: NDArray) -> NDArray:
