@@ -6,7 +6,10 @@ from importlib import resources
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pyproj
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from urbansim import text
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -18,6 +21,27 @@ def rising(values: Any) -> Any:
     if (np.diff(values) <= 0).any():
         raise ValueError("the values must rise from each to the next")
     return values
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def as_column(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+def known_encoding(label: str) -> str:
+    if name := text.codec_name(label):
+        return name
+    raise ValueError(f"'{label}' is not an encoding such as utf-8, cp932 or euc-jp")
+
+
+def known_crs(value: Any) -> str:
+    try:
+        return str(pyproj.CRS.from_user_input(value).srs)
+    except pyproj.exceptions.CRSError:
+        raise ValueError(f"'{value}' is not a coordinate reference system such as 'EPSG:6677'") from None
 
 
 class Section(BaseModel):

@@ -1,5 +1,6 @@
 """Divide a network of straight and circular edges into straight members, and those into beams."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -67,14 +68,14 @@ def mesh_beams(
             nodes = graded(length, places, short, coarse)
             cuts = np.rint(np.linspace(0, len(nodes) - 1, -(-(len(nodes) - 1) // _MEMBER_BEAMS) + 1)).astype(int)
             corners = first + nodes[cuts, None] / length * (last - first)
-            pieces = [nodes[start : stop + 1] - nodes[start] for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+            pieces = [nodes[start : stop + 1] - nodes[start] for start, stop in itertools.pairwise(cuts)]
         else:
             corners = arc_points(first, last, network.centre[edge], min(short, coarse) if edge in marks else coarse)
             pieces = [np.array([0, chord]) for chord in np.linalg.norm(np.diff(corners, axis=0), axis=1)]
         chain = [a, *range(count, count + len(pieces) - 1), b]
         joints.append(corners[1:-1])
         count += len(pieces) - 1
-        ends += zip(chain[:-1], chain[1:], strict=True)
+        ends += itertools.pairwise(chain)
         owner += [edge] * len(pieces)
         along += pieces
     starts = np.cumsum([0, *map(len, along)])

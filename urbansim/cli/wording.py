@@ -91,7 +91,8 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
         lines.append(f"Damage:    {_counts(expected)} (expected numbers)")
     if (pipes := summary["pipes"]).get("beams"):
         lines.append(
-            f"Strain:    {pipes['peak_strain']:.3%} at most; {pipes['hot_spots']:,} hot spots, {pipes['flagged_length_m']:,.0f} m"
+            f"Strain:    {pipes['peak_strain']:.3%} at most; "
+            f"{pipes['hot_spots']:,} hot spots, {pipes['flagged_length_m']:,.0f} m"
         )
     if pipes.get("jointed_length_m"):
         lines.append(f"Joints:    {pipes['joints_past_capacity_length_m']:,.0f} m of pipe past their capacity")

@@ -17,7 +17,7 @@ def write_surface(
     face_data: Mapping[str, NDArray],
     point_data: Mapping[str, NDArray],
 ) -> None:
-    """A .vtp file. ``faces`` are arrays ``[face, corner]``, or one of lines; ``face_data`` runs through them in turn."""
+    """A .vtp file. ``faces`` are arrays ``[face, corner]``, or one of lines; ``face_data`` runs through all."""
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonCore import vtkObject, vtkPoints
     from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData

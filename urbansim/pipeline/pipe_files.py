@@ -101,7 +101,7 @@ def _placed(model: PipeModel, points: NDArray, pipe: NDArray, crs: str) -> NDArr
 
 
 def _write_lines(folder: Path, model: PipeModel, tables: PipeTables, crs: str) -> None:
-    frame, jointed = model.frame, model.gauges[model.gauges.span.any(axis=1)]
+    frame, jointed = model.frame, model.gauges[model.gauges.jointed]
     points = np.vstack([frame.positions, jointed.stretches().reshape(-1, 3)])
     owner = np.append(model.pipe[frame.member], np.repeat(jointed.pipe, 2))
     first = np.append(frame.beams, len(frame.along) + 2 * np.arange(len(jointed.pipe)))

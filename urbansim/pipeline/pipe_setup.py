@@ -75,7 +75,7 @@ def set_up_pipes(
         position = geography.from_frame(model.gauges.centre, network.crs)
         if imaging:
             imaging.reach(*position)
-        cases, stations = [], list[int]()
+        cases, stations = list[Case](), list[int]()
         if options.shaking:
             cases, stations = _shaking_cases(model, inputs, options, shaking, imaging, ground, world)
             warnings += _shaking_doubts(position, inputs, shaking, imaging, ground, len(stations))
@@ -84,7 +84,7 @@ def set_up_pipes(
             cases.append(Case(offsets.Permanent([*ruptures, *chart], options.increments)))
             warnings += _offset_doubts(model, options, ruptures, chart, inputs)
         settings = _settings(options, inputs, world, warnings)
-    frame, jointed = model.frame, model.gauges.span.any(axis=1)
+    frame, jointed = model.frame, model.gauges.jointed
     summary |= {
         "beams": len(frame.along) - len(frame.ends),
         "jointed_length_m": round(float(model.gauges.length_m[jointed].sum()), 1),
@@ -179,7 +179,7 @@ def _shaking_doubts(
         doubts.append(f"Pipes lie up to {farthest / 1000:,.0f} km from the nearest record.")
     if ground and (outside := ground.field.model.strata(*position).extrapolated).any():
         doubts.append(
-            f"About {outside.mean():.0%} of the pipes lie outside the soil data, and get the ground of its nearest edge."
+            f"About {outside.mean():.0%} of the pipes lie outside the soil data, and get the ground of its edge."
         )
     return doubts
 
@@ -215,6 +215,6 @@ def _offset_doubts(
             raise InputError("no pipe lies within the map", remedy, inputs.beside(options.displacement_map or ""))
         if outside.any():
             doubts.append(
-                f"About {outside.mean():.0%} of the pipes lie outside the displacement map, and move as its nearest edge."
+                f"About {outside.mean():.0%} of the pipes lie outside the displacement map, and move as its edge."
             )
     return doubts

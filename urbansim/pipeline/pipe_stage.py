@@ -1,4 +1,4 @@
-"""Take the pipes through each load case, saving as they go; then go back for the hot spots' load paths and the animation."""
+"""Take the pipes through each load case, saving as they go; then again for hot spots and the animation."""
 
 import contextlib
 import functools
@@ -116,7 +116,12 @@ def _solve_case(pipework: Pipework, number: int, folder: Path, world: World, rep
         pipework.options.checkpoint_s,
         report,
     )
-    world.before_stopping(lambda: (atomic.write_arrays(finished, result), partial.unlink(missing_ok=True)))
+
+    def finish() -> None:
+        atomic.write_arrays(finished, result)
+        partial.unlink(missing_ok=True)
+
+    world.before_stopping(finish)
     return result
 
 

@@ -97,7 +97,7 @@ def _beams(pipework: Pipework, found: PipeResponse) -> pd.DataFrame:
 def _gauges(pipework: Pipework, found: PipeResponse, parameters: PipeParameters) -> pd.DataFrame:
     gauges, envelope = pipework.model.gauges, found.envelope
     pipes = pipework.model.network.table.iloc[gauges.pipe]
-    moved = np.where(gauges.span.any(axis=1, keepdims=True), envelope.joint_peaks, np.nan)
+    moved = np.where(gauges.jointed[:, None], envelope.joint_peaks, np.nan)
     capacity = np.full_like(moved, np.nan)
     for material, joint in parameters.joints.items():
         capacity[(pipes["material"] == material).to_numpy()] = joint.capacity_m, joint.capacity_m, joint.rotation_deg
@@ -120,7 +120,7 @@ def _reaches(pipework: Pipework, beams: pd.DataFrame, gauges: pd.DataFrame) -> p
     )
     reaches = grouped.agg({"pipe": "first", "length_m": "sum", **dict.fromkeys(BEAM_PEAKS, "max")})
     ends = frame.positions[np.column_stack([grouped["station"].min(), grouped["station"].max() + 1]).astype(int)]
-    jointed = model.gauges.span.any(axis=1)
+    jointed = model.gauges.jointed
     ends = np.concatenate([ends, model.gauges[jointed].stretches()]).reshape(-1, 3)
     lines = shapely.linestrings(np.column_stack(geography.from_frame(ends, model.network.crs)).reshape(-1, 2, 2))
     table = pd.concat(
@@ -168,12 +168,14 @@ def summarise(pipework: Pipework, found: PipeResponse, tables: PipeTables) -> tu
         )
         if done < steps:
             warnings.append(
-                f"Pipes: the solver did NOT converge at step {done + 1:,} of {steps:,} under the {case.name}. Results stop there, "
-                "so those marked incomplete may be too low. Raise pipes.max_iterations, or take smaller steps."
+                f"Pipes: the solver did NOT converge at step {done + 1:,} of {steps:,} of '{case.name}'. Results stop "
+                "there, so those marked incomplete may be too low. "
+                "Raise pipes.max_iterations, or take smaller steps."
             )
     if left_out := len(found.hot_spots) - len(found.paths):
         warnings.append(
-            f"Pipes: the state of {left_out:,} hot spots is not kept, beyond the worst {len(found.paths):,} (pipes.max_hot_spots)."
+            f"Pipes: the state of {left_out:,} hot spots is not kept, "
+            f"beyond the worst {len(found.paths):,} (pipes.max_hot_spots)."
         )
     listed = tables.hot_spots.head(_LISTED)
     summary = {

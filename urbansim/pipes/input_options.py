@@ -2,36 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-import pyproj
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from urbansim import text, units
+from urbansim import units
 from urbansim.pipes import words
 from urbansim.pipes.words import Material
-from urbansim.settings import Positive, Section
+from urbansim.settings import Positive, Section, as_column, as_list, known_crs, known_encoding
 
 __all__ = ["Material", "PipeInput", "PipeInventoryParameters"]
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-def _as_column(value: Any) -> Any:
-    return {"name": value} if isinstance(value, str) else value
-
-
-def _encoding(label: str) -> str:
-    if name := text.codec_name(label):
-        return name
-    raise ValueError(f"'{label}' is not an encoding such as utf-8, cp932 or euc-jp")
-
-
-def _crs(value: Any) -> str:
-    try:
-        return str(pyproj.CRS.from_user_input(value).srs)
-    except pyproj.exceptions.CRSError:
-        raise ValueError(f"'{value}' is not a coordinate reference system such as 'EPSG:6677'") from None
 
 
 def _length_unit(unit: str) -> str:
@@ -52,7 +30,7 @@ def _size(value: Any) -> str:
 
 
 Name = Annotated[str, Field(min_length=1)]
-Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 LengthUnit = Annotated[str, AfterValidator(_length_unit)]
 MaterialWord = Annotated[Material, BeforeValidator(_material)]
 Diameter = Annotated[float, Field(ge=words.DIAMETER_M[0], le=words.DIAMETER_M[1])]
@@ -76,7 +54,7 @@ class PipeColumn(Section):
 
 
 # false turns off a column that would otherwise be recognised by its name.
-Mapped = Annotated[PipeColumn | Literal[False] | None, BeforeValidator(_as_column)]
+Mapped = Annotated[PipeColumn | Literal[False] | None, BeforeValidator(as_column)]
 
 
 class PipeColumns(Section):
@@ -114,13 +92,13 @@ class LayerRule(PipeValues):
 
 class PipeInput(Section):
     file: Names
-    crs: Annotated[str, BeforeValidator(_crs)] | None = None
+    crs: Annotated[str, BeforeValidator(known_crs)] | None = None
     origin: Origin | None = None
     unit: LengthUnit | None = None
     axis_order: Literal["east_north", "north_east"] | None = None
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     layers: Names | None = None
-    skip_blocks: Annotated[list[Name], BeforeValidator(_as_list)] = Field(default_factory=list)
+    skip_blocks: Annotated[list[Name], BeforeValidator(as_list)] = Field(default_factory=list)
     columns: PipeColumns = PipeColumns()
     rules: list[LayerRule] = Field(default_factory=list)
     read_layer_names: bool = True

@@ -25,6 +25,10 @@ class Gauges:
         return Gauges(self.pipe[chosen], self.centre[chosen], self.span[chosen], self.length_m[chosen])
 
     @property
+    def jointed(self) -> NDArray:
+        return np.asarray(self.span.any(axis=1))
+
+    @property
     def points(self) -> NDArray:
         """Every gauge's first end, then every second."""
         return np.vstack([self.centre - self.span / 2, self.centre + self.span / 2])
@@ -50,11 +54,11 @@ def place_gauges(graph: LineNetwork, spacing: NDArray) -> Gauges:
     """``spacing`` is each line's distance between joints, or NaN."""
     step, straight = np.nan_to_num(spacing, nan=_PLAIN_SPACING_M)[graph.line], np.isnan(graph.centre[:, 0])
     chords, edges = [graph.points[graph.ends[straight]]], [np.flatnonzero(straight)]
-    for edge in np.flatnonzero(~straight).tolist():
-        first, last = graph.points[graph.ends[edge]]
-        corners = arc_points(first, last, graph.centre[edge], step[edge])
+    for arc in np.flatnonzero(~straight).tolist():
+        first, last = graph.points[graph.ends[arc]]
+        corners = arc_points(first, last, graph.centre[arc], step[arc])
         chords.append(np.stack([corners[:-1], corners[1:]], axis=1))
-        edges.append(np.full(len(corners) - 1, edge))
+        edges.append(np.full(len(corners) - 1, arc))
     (first, last), edge = np.concatenate(chords).swapaxes(0, 1), np.concatenate(edges)
     length = np.linalg.norm(last - first, axis=1)
     count = np.ceil(length / step[edge] - 1e-6).clip(1).astype(int)

@@ -77,7 +77,7 @@ class Permanent:
 
 def crossings(graph: LineNetwork, traces: Sequence[shapely.LineString]) -> dict[int, list[float]]:
     """For each edge that a trace crosses, how far along its chord."""
-    corners, found = graph.points[graph.ends], defaultdict(list)
+    corners, found = graph.points[graph.ends], defaultdict[int, list[float]](list)
     chords = shapely.linestrings(corners[..., :2])
     for trace in traces:
         for edge in np.flatnonzero(shapely.intersects(chords, trace)).tolist():

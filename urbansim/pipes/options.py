@@ -1,4 +1,4 @@
-"""The scenario's ``[pipes]`` section, and the coefficients of the pipe models, whose defaults are in ``data/pipes.toml``."""
+"""The scenario's ``[pipes]`` section, and the coefficients whose defaults are in ``data/pipes.toml``."""
 
 from typing import Annotated, Literal, Self
 

@@ -14,12 +14,12 @@ from urbansim.motion.stations import NearestRecord
 from urbansim.pipes.loads import Imposed
 from urbansim_solvers.buried_pipes.ground import Stencils
 
-# Steps run from the first time to the last that a horizontal velocity passes this share of its peak, and a little more.
+# Steps cover the time in which a horizontal velocity passes this share of its peak, and a little more.
 _STRONG_SHARE, _LEAD_S = 0.25, 1.0
 
 
 class GroundMotion:
-    """A field's displacement at one depth, on a grid in the network's frame. ``extent`` holds points round the network."""
+    """A field's displacement at one depth, on a grid in the network's frame, which ``extent`` surrounds."""
 
     def __init__(
         self, field: MotionField, crs: str, extent: NDArray, depth_m: float, spacing_m: float, poll: Callable[[], None]
@@ -36,7 +36,7 @@ class GroundMotion:
         self._last: tuple[bytes, tuple[NDArray, NDArray]] | None = None
 
     def histories(self, nodes: NDArray, samples: slice) -> tuple[NDArray, NDArray]:
-        """``[sample, node, east north or up]``; and each node's peak velocity, of the larger horizontal, over all time."""
+        """``[sample, node, east north or up]``; and the peak of each node's larger horizontal velocity."""
         key = nodes.tobytes() + repr(samples).encode()
         if not self._last or self._last[0] != key:
             self._last = None

@@ -41,7 +41,10 @@ def soil_springs(pipes: pd.DataFrame, rule: str | Springs, parameters: PipeParam
 
 
 def japan_gas_association(diameter: NDArray, nominal: NDArray, rule: JgaSprings) -> tuple[NDArray, NDArray]:
-    """Strength, and the displacement that reaches it: axial, lateral, uplift and bearing. Sizes off the table take its ends."""
+    """Strength, and the displacement that reaches it: axial, lateral, uplift and bearing.
+
+    Sizes off the table take its ends.
+    """
     pressure, reached = (
         np.interp(nominal, rule.nominal_mm, each) for each in (rule.transverse_strength_pa, rule.transverse_yield_m)
     )

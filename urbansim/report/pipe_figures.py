@@ -27,9 +27,13 @@ def pipe_map(
     order = np.argsort(np.nan_to_num(values, nan=-1), kind="stable")
     colours = ListedColormap(["#8fb6cf", *list(STATE_COLOURS.values())[1:]]).with_extremes(bad="#d5d5d5")
     drawn = LineCollection(
-        list(lines[order]), array=values[order], cmap=colours, norm=BoundaryNorm(limit * _SHARES, colours.N, extend="max"),
-        linewidths=np.where(values[order] > limit, 3.0, 1.4), capstyle="round",
-    )  # fmt: skip
+        list(lines[order]),
+        array=values[order],
+        cmap=colours,
+        norm=BoundaryNorm(limit * _SHARES, colours.N, extend="max"),
+        linewidths=np.where(values[order] > limit, 3.0, 1.4),
+        capstyle="round",
+    )
     axes.add_collection(drawn, autolim=False)
     strain = column == "peak_strain"
     figure.colorbar(

@@ -3,25 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import pyproj
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
-from urbansim import text, units
+from urbansim import units
 from urbansim.buildings.parameters import Parameters, Structure
 from urbansim.ground.parameters import CurveFamily, Soil
 from urbansim.imaging.options import Imaging, ImagingParameters
 from urbansim.motion.measures import FIXED_FILTER
 from urbansim.pipes.input_options import PipeInventoryParameters
 from urbansim.pipes.options import PipeParameters, Pipes
-from urbansim.settings import NonNegative, Positive, Section
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-def _as_column(value: Any) -> Any:
-    return {"name": value} if isinstance(value, str) else value
+from urbansim.settings import NonNegative, Positive, Section, as_column, as_list, known_crs, known_encoding
 
 
 def _acceleration_unit(unit: str) -> str:
@@ -30,22 +21,9 @@ def _acceleration_unit(unit: str) -> str:
     return unit
 
 
-def _encoding(label: str) -> str:
-    if name := text.codec_name(label):
-        return name
-    raise ValueError(f"'{label}' is not an encoding such as utf-8, cp932 or euc-jp")
-
-
-def _crs(value: Any) -> str:
-    try:
-        return str(pyproj.CRS.from_user_input(value).srs)
-    except pyproj.exceptions.CRSError:
-        raise ValueError(f"'{value}' is not a coordinate reference system such as 'EPSG:6677'") from None
-
-
-Patterns = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_list), Field(min_length=1)]
+Patterns = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(as_list), Field(min_length=1)]
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
-Encoding = Annotated[str, AfterValidator(_encoding)]
+Encoding = Annotated[str, AfterValidator(known_encoding)]
 
 
 class StationFacts(Section):
@@ -72,7 +50,7 @@ class Motion(Section):
     station_table: Annotated[str, Field(min_length=1)] | None = None
     win_utc_offset_h: Annotated[float, Field(ge=-12, le=14)] | None = None
     screening: bool = True
-    exclude: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
+    exclude: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     units: Annotated[str, AfterValidator(_acceleration_unit)] | None = None
     dt_s: Annotated[float, Field(ge=1e-5, le=1)] | None = None
     encoding: Encoding | None = None
@@ -96,7 +74,7 @@ class Column(Section):
 
 
 # false turns off a column that would otherwise be recognised by its name.
-Mapped = Annotated[Column | Literal[False] | None, BeforeValidator(_as_column)]
+Mapped = Annotated[Column | Literal[False] | None, BeforeValidator(as_column)]
 COLUMN_UNITS = {"height": units.LENGTH, "footprint_area": units.AREA, "floor_area": units.AREA}
 
 
@@ -128,7 +106,7 @@ class Buildings(Section):
     file: Patterns
     storeys: str | None = None
     layer: str | None = None
-    crs: Annotated[str, BeforeValidator(_crs)] | None = None
+    crs: Annotated[str, BeforeValidator(known_crs)] | None = None
     axis_order: Literal["east_north", "north_east"] | None = None
     encoding: Encoding | None = None
     columns: Columns = Columns()

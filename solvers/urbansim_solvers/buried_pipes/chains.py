@@ -12,7 +12,7 @@ from urbansim_solvers.compiling import inlined, kernel
 
 # The rows of `beams`: EA / L, then the distinct entries of a Timoshenko beam's stiffness, then each station's length.
 AXIAL, K11, K12, K22, K24, REACH = range(6)
-# A slipping spring keeps this share of its stiffness in the tangent alone, or a pipe that slips whole would be singular.
+# A slipping spring keeps this share of its stiffness in the tangent alone, or one pipe slipping whole is singular.
 SLIPPING = 1e-5
 # A step is good enough once the energy's slope along it has fallen to this share.
 SLOPE_SHARE = 0.3

@@ -217,10 +217,10 @@ def _respond(
                 continue
             u[0], u[-1], slope[0], slope[-1] = u0, u1, s0, s1
             law, at = laws[member, axis], max(0, 3 * axis - 2)
+            factors = pivots[at, first:last], pivots[at + 1, first:last], pivots[at + 2, first:last]
             converged, changed = chains.relax(
-                bends, (law[0], law[1], law[2], law[3]), own, (u, slope), rest[axis, first:last], tangent[axis, first:last],
-                (pivots[at, first:last], pivots[at + 1, first:last], pivots[at + 2, first:last]), scratch, force / 10, k,
-                actions[member, axis],
+                bends, (law[0], law[1], law[2], law[3]), own, (u, slope), rest[axis, first:last],
+                tangent[axis, first:last], factors, scratch, force / 10, k, actions[member, axis],
             )  # fmt: skip
             failed += not converged
             stiffness_changed |= changed

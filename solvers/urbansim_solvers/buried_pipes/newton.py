@@ -143,7 +143,7 @@ class Solver:
     ) -> tuple[NDArray, NDArray, float]:
         """This rank's share of the unbalanced forces; the energy's slopes; and how many are too large, or NaN.
 
-        ``work`` is a direction and this rank's share of the slope along it at its start. The slopes are those there and here.
+        ``work`` is a direction, and this rank's share of the slope at its start. The slopes are there and here.
         """
         forces, held = np.zeros_like(joints), self._anchored
         failed = self._members.respond(joints, fresh, forces)
