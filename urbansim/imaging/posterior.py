@@ -1,5 +1,6 @@
 """The posterior of an earthquake and its layers, given band-passed records (Kano et al. 2017)."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -84,19 +85,8 @@ class Posterior(Target):
         )
         self._wander = 3 * priors.epicentre_spread_m if "epicentre" in options.unknowns else 0
         self.forward = self.forward_at(stations)
-        self._operator = process.filter(self.forward.synthesis).astype(np.float32)
-
-        observed = process.filter(stations.acceleration) * stations.present
-        self.weights = {
-            "equal": np.ones(len(stations)),
-            "distance": np.maximum(np.hypot(stations.north_m, stations.east_m), options.source.depth_m),
-            "amplitude": stations.present.sum(axis=(1, 2)) / (observed**2).sum(axis=(1, 2)),
-        }[options.weights]
-        self.weights /= self.weights.min()
-        root = np.sqrt(self.weights[:, None, None] / (self.weights @ (observed**2).sum(axis=(1, 2)))) * stations.present
-        self._root, self._observed = (
-            each.reshape(-1, process.samples).astype(np.float32) for each in (root, root * observed)
-        )
+        self._weighting, self._source_depth_m = options.weights, options.source.depth_m
+        self._compare_in(process.band_hz)
         self.independent_values = 2 * process.bandwidth_hz * process.dt_s * float(stations.present.sum())
         self.noise_unknown = "noise" in options.unknowns
         self._variance = (priors.min_noise if self.noise_unknown else priors.noise) ** 2
@@ -107,6 +97,30 @@ class Posterior(Target):
         blocks = [np.append(unknowns.indices("epicentre"), source)]
         blocks += np.array_split(shifts, -(-len(shifts) // _SHIFTS_AT_A_TIME) or 1)
         self.cheap_blocks = [block for block in blocks if 0 < len(block) < len(self.start)]
+
+    def _compare_in(self, band_hz: tuple[float, float]) -> None:
+        process, stations = self.process, self.forward.stations
+        self._operator = process.filter(self.forward.synthesis, band_hz).astype(np.float32)
+        observed = process.filter(stations.acceleration, band_hz) * stations.present
+        energy = (observed**2).sum(axis=(1, 2))
+        weights = {
+            "equal": np.ones(len(stations)),
+            "distance": np.maximum(np.hypot(stations.north_m, stations.east_m), self._source_depth_m),
+            "amplitude": stations.present.sum(axis=(1, 2)) / energy,
+        }[self._weighting]
+        root = np.sqrt(weights[:, None, None] / (weights @ energy)) * stations.present
+        self._root, self._observed = (
+            each.reshape(-1, process.samples).astype(np.float32) for each in (root, root * observed)
+        )
+
+    def smoothed(self) -> list["Posterior"]:
+        """In the lower octaves a wave that is a cycle out of step at the top is still in step."""
+        (low, high), versions = self.process.band_hz, []
+        for top in (high / 4, high / 2):
+            if top > 1.5 * low:
+                versions.append(copy.copy(self))
+                versions[-1]._compare_in((low, top))
+        return versions
 
     def forward_at(self, stations: Observations) -> Forward:
         farthest = float(np.hypot(stations.north_m, stations.east_m).max()) + self._wander

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from urbansim_solvers.tempering.proposals import LEAP, WALK, Proposals
 from urbansim_solvers.tempering.target import Target
 
-_CLIMBS = 3
+_CLIMBS, _SCOUTS_CLIMBS = 3, 6
 _DAMPINGS = (0.0, 1e-3, 1e-2, 0.1, 1.0, 10.0)
 
 
@@ -17,6 +17,26 @@ class Point(NamedTuple):
     x: NDArray
     log_prior: float
     misfit: float
+
+
+def dispersed(target: Target, rng: np.random.Generator, spread: float = 1.0) -> Point:
+    """About that many prior widths from the start."""
+    for share in [*np.geomspace(spread, spread / 100, 100), 0] if spread else [0]:
+        x = target.start + share * target.scale * rng.standard_normal(len(target.start))
+        if math.isfinite(prior := target.log_prior(x)) and math.isfinite(misfit := target.misfit(x)[0]):
+            return Point(x, prior, misfit)
+    raise ValueError("the posterior is zero at the start")
+
+
+def scout(target: Target, rng: np.random.Generator) -> Point:
+    """The peak reached from a random start, through the target's smoother versions."""
+    point = dispersed(target, rng)
+    for stage in (*target.smoothed(), target):
+        start = Point(point.x, point.log_prior, stage.misfit(point.x)[0])
+        replica = Replica(stage, start, None, 1.0, Proposals.initial(point.x, target.scale, 1))
+        replica.climb(_SCOUTS_CLIMBS)
+        point = replica.point
+    return point
 
 
 class Replica:
@@ -59,9 +79,9 @@ class Replica:
             self.proposals.note(self.point.x, accepted[0])
         return accepted[0]
 
-    def climb(self) -> None:
+    def climb(self, strides: int = _CLIMBS) -> None:
         """Levenberg-Marquardt steps to the nearest peak. They break detailed balance, so are for early burn-in."""
-        for _ in range(_CLIMBS):
+        for _ in range(strides):
             if (found := self.target.curvature(self.point.x, self.temperature)) is None:
                 return
             gradient, precision = found

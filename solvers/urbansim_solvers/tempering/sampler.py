@@ -5,7 +5,6 @@ exchanges. So the chain is the same on any number of ranks, and after any restar
 """
 
 import dataclasses
-import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,12 +16,13 @@ from numpy.typing import NDArray
 from urbansim_solvers.ranks import World
 from urbansim_solvers.tempering.ladder import Ladder
 from urbansim_solvers.tempering.proposals import Proposals
-from urbansim_solvers.tempering.replica import Point, Replica
+from urbansim_solvers.tempering.replica import Point, Replica, dispersed, scout
 from urbansim_solvers.tempering.target import Target
 
 STEPS_PER_ROUND = 2
 # What happens when, as shares of the burn-in.
 _CLIMB_AT = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3)
+_SCOUT_AT, _SCOUTS = (0.0, 0.06, 0.13), 0.25  # the share of the rungs, from the hottest
 _SPREAD_AT = (0.15, 0.24, 0.34)
 _RESPACE_AT = (0.23, 0.33, 0.42, 0.52, 0.62)
 _REFIT_AT = (0.4, 0.5, 0.6, 0.7, 0.9)
@@ -107,25 +107,23 @@ class _Run:
 
     def _start(self, chain: int) -> Point:
         """Chains after the first start about a prior's width away, or their agreeing would prove little."""
-        target, rng = self.target, np.random.default_rng([self.plan.seed, chain, 0, 1])
-        for spread in [*np.geomspace(1, 0.01, 100), 0] if chain else [0]:
-            x = target.start + spread * target.scale * rng.standard_normal(len(target.start))
-            if math.isfinite(prior := target.log_prior(x)) and math.isfinite(misfit := target.misfit(x)[0]):
-                return Point(x, prior, misfit)
-        raise ValueError("the posterior is zero at the start")
+        return dispersed(self.target, np.random.default_rng([self.plan.seed, chain, 0, 1]), float(chain > 0))
 
     def _at(self, shares: tuple[float, ...]) -> bool:
         return self.round < self.burning and any(self.round == int(share * self.burning) for share in shares)
 
     def advance(self, slot: int) -> tuple[Point, NDArray | None]:
         chain, rung = divmod(slot, self.plan.replicas)
+        rng = np.random.default_rng([self.plan.seed, self.round, slot + 1])
+        if self._at(_SCOUT_AT) and rung and rung >= (1 - _SCOUTS) * self.plan.replicas - 0.5:
+            self.memos[slot] = None
+            return scout(self.target, rng), None
         temperature = float(self.ladders[chain].temperature[rung])
         replica = Replica(self.target, self.points[slot], self.memos.get(slot), temperature, self.proposals[slot])
         if self._at(_CLIMB_AT):
             replica.climb()
         if self._at(_REFIT_AT):
             replica.refit()
-        rng = np.random.default_rng([self.plan.seed, self.round, slot + 1])
         fitted = self.round >= _REFIT_AT[0] * self.burning
         pace = 0.0 if self.round >= self.burning else 0.3 if self.round >= _REFIT_AT[-1] * self.burning else 1.0
         rows = []
@@ -139,12 +137,13 @@ class _Run:
     def exchange(self, results: Mapping[int, tuple[Point, NDArray | None]]) -> None:
         rng, rungs = np.random.default_rng([self.plan.seed, self.round, 0]), self.plan.replicas
         steps, sources = slice(self.round * STEPS_PER_ROUND, (self.round + 1) * STEPS_PER_ROUND), []
+        scouted = self._at(_SCOUT_AT)
         self.round += 1
         for chain, ladder in enumerate(self.ladders):
             self.trace[chain, steps] = results[chain * rungs][1]
             misfits = [results[chain * rungs + rung][0].misfit for rung in range(rungs)]
             sources += (chain * rungs + ladder.exchange(misfits, self.round % 2, self.target, rng)).tolist()
-            if self._at(_SPREAD_AT):
+            if scouted or self._at(_SPREAD_AT):
                 sources[-rungs:] = self._spread_best(
                     [results[source][0] for source in sources[-rungs:]], sources[-rungs:], ladder
                 )

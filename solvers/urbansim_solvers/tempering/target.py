@@ -33,6 +33,10 @@ class Target:
         """The tempered log posterior's gradient, and a positive definite stand-in for minus its Hessian."""
         return None
 
+    def smoothed(self) -> Sequence["Target"]:
+        """Versions with fewer and wider modes, the smoothest first, through which a search can home in."""
+        return ()
+
     @property
     def blocks(self) -> list[NDArray]:
         return [np.arange(len(self.start)), *self.cheap_blocks]
