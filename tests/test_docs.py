@@ -16,9 +16,20 @@ from urbansim.formats.storeys import read_design_models
 from urbansim.imaging import description, options
 from urbansim.imaging.synthetics import Synthesis
 from urbansim.pipeline.building_table import SCHEMA
+from urbansim.pipes import input_options
+from urbansim.pipes import options as pipe_options
 from urbansim.scenario import Scenario, schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Their data files describe them.
+PARAMETERS = {field.annotation for field in schema.AllParameters.model_fields.values()}
+PARAMETERS |= {
+    pipe_options.JgaSprings,
+    pipe_options.Backfill,
+    pipe_options.Joint,
+    pipe_options.Elbow,
+    pipe_options.Isoyama,
+}
 
 
 def page(name):
@@ -32,15 +43,14 @@ def blocks(text, language):
 def test_every_scenario_key_is_described():
     models = [
         each
-        for module in (schema, options, description)
+        for module in (schema, options, description, pipe_options, input_options)
         for each in vars(module).values()
         if isinstance(each, type) and issubclass(each, BaseModel)
     ]
-    keys = {
-        key for model in models if model not in (schema.Soil, schema.ImagingParameters) for key in model.model_fields
-    }
+    keys = {key for model in models if model not in PARAMETERS for key in model.model_fields}
+    manual = "".join(map(page, ("scenario.md", "pipes.md", "pipe-inputs.md")))
     assert len(keys) > 50
-    assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} =", page("scenario.md"))} == set()
+    assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} =", manual)} == set()
 
 
 def test_every_column_and_public_name_is_described():

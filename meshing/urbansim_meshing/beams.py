@@ -31,7 +31,7 @@ def graded(length: float, marks: Sequence[float], fine: float, coarse: float) ->
     """Nodes from 0 to ``length``, at most ``coarse`` apart, and about ``fine`` apart at the marks."""
     if not len(marks) or fine >= coarse:
         return np.linspace(0, length, math.ceil(length / coarse - 1e-6) + 1 + (length < 1e-6 * coarse))
-    reach = np.linspace(0, (coarse - fine) / _GROWTH, 24)
+    reach = (np.geomspace(fine, coarse, 24) - fine) / _GROWTH
     places = np.unique(np.clip([0, length, *np.add.outer(marks, np.append(-reach, reach)).ravel()], 0, length))
     middles = (places[1:] + places[:-1]) / 2
     size = np.minimum(coarse, fine + _GROWTH * np.abs(np.subtract.outer(middles, marks)).min(axis=1))

@@ -1,12 +1,14 @@
 """A frame of buried pipes in OpenSeesPy: Timoshenko beams, zero-length springs, and ground nodes that are moved."""
 
+import time
+
 import numpy as np
 import pytest
 
 from urbansim_solvers.buried_pipes.frame import EA, EI, FIBRE, GA, GJ
 
 
-def build(frame, ground, system="SparseSYM", numberer="RCM"):
+def build(frame, ground, system="BandSPD", algorithm="KrylovNewton"):
     """``ground`` is ``[step, station, 3]``. OpenSees' spring has one stiffness, so ours must be alike both ways."""
     ops = pytest.importorskip("openseespy.opensees")
     assert (frame.stiffness[..., 0] == frame.stiffness[..., 1]).all()
@@ -45,11 +47,12 @@ def build(frame, ground, system="SparseSYM", numberer="RCM"):
             ops.timeSeries("Path", tag, "-dt", 1.0, "-values", 0.0, *ground[:, station, axis].tolist(), "-useLast")
             ops.pattern("Plain", tag, tag)
             ops.sp(count + node, axis + 1, 1.0)
-    ops.constraints("Transformation")
-    ops.numberer(numberer)
+    # Under the Transformation handler a step starts with the pipe held still, every spring slips, and Newton diverges.
+    ops.constraints("Penalty", 1e15, 1e15)
+    ops.numberer("RCM")
     ops.system(system)
-    ops.test("NormDispIncr", 1e-8, 60)
-    ops.algorithm("Newton")
+    ops.test("NormDispIncr", 1e-7, 100)
+    ops.algorithm(algorithm)
     ops.integrator("LoadControl", 1.0)
     ops.analysis("Static")
     return ops
@@ -63,17 +66,15 @@ def strains(ops, frame):
     return actions[:, 6] / section[:, EA], moment * section[:, FIBRE]
 
 
-def step(ops):
-    if ops.analyze(1):
-        ops.algorithm("NewtonLineSearch")
-        assert ops.analyze(1) == 0
-        ops.algorithm("Newton")
-
-
-def peaks(frame, ground):
-    ops, found = build(frame, ground), []
+def peaks(frame, ground, *how):
+    """Also the seconds spent in solving."""
+    ops, found, seconds = build(frame, ground, *how), [], 0.0
     for _ in ground:
-        step(ops)
+        started = time.perf_counter()
+        assert ops.analyze(1) == 0
+        seconds += time.perf_counter() - started
         membrane, bending = strains(ops, frame)
         found.append([np.abs(membrane) + bending, membrane, -membrane, bending])
-    return dict(zip(("strain", "tension", "compression", "bending"), np.max(found, axis=0).clip(0), strict=True))
+    return dict(
+        zip(("strain", "tension", "compression", "bending"), np.max(found, axis=0).clip(0), strict=True)
+    ), seconds

@@ -22,19 +22,23 @@ def straight(length, element, **properties):
     return frame_of([-length / 2 * ALONG, length / 2 * ALONG], [(0, 1)], element, **properties)
 
 
-def converges(name, error_at, elements):
+def converges(name, error_at, elements, expected_order=2):
     errors = np.abs([error_at(element) for element in elements])
     order = np.polyfit(np.log(elements), np.log(errors), 1)[0]
     print(
-        f"\n{name}: errors {', '.join(f'{each:.3%}' for each in errors)} with beams of {elements} m; order {order:.2f}"
+        f"\n{name}: errors {', '.join(f'{each:.3%}' for each in errors)} "
+        f"with beams of {np.round(elements, 2)} m; order {order:.2f}"
     )
     assert errors[-1] < 0.01
-    assert order == pytest.approx(2, abs=0.25)
+    assert order == pytest.approx(expected_order, abs=0.25)
 
 
 @pytest.mark.parametrize("axis", [1, 2])
 def test_a_beam_on_an_elastic_foundation(axis):
-    """Hetényi (1946): where the foundation steps by d, the moment is EI d λ² exp(-λx) sin λx."""
+    """Hetényi (1946): where the foundation steps by d, the moment is EI d λ² exp(-λx) sin λx.
+
+    Cubic beams on lumped springs make a spline, whose values at the nodes are of fourth order.
+    """
     decay, offset = (STIFFNESS[axis] / (4 * SECTION[EI])) ** 0.25, 0.01
     slender = np.where(np.arange(5) == GA, np.inf, SECTION)
     expected = offset * decay**2 * np.exp(-np.pi / 4) * np.sin(np.pi / 4) * OUTER / 2
@@ -47,7 +51,7 @@ def test_a_beam_on_an_elastic_foundation(axis):
 
         return solve(frame, step, [1.0])[1]["bending"].max() / expected - 1
 
-    converges("Elastic foundation", error_at, (np.pi / (4 * decay) / np.array([2, 4, 8])).round(12) + 1e-12)
+    converges("Elastic foundation", error_at, np.pi / (4 * decay) / np.array([1, 2, 4]) + 1e-12, 4)
 
 
 def sine(amplitude, length):
@@ -117,13 +121,13 @@ def test_a_network_with_bends_and_a_tee_against_opensees(tmp_path):
     frame = replace(frame, strength=frame.strength * np.array([[1, 1], [0.15, 0.15], [0.03, 0.1]]))
     times = np.arange(1, 81) / 40
     ours = solve(frame, wave, times)[1]
-    theirs = opensees_pipes.peaks(frame, np.array([wave(frame.positions, time) for time in times]))
+    theirs, _ = opensees_pipes.peaks(frame, np.array([wave(frame.positions, time) for time in times]))
     errors = {name: np.abs(ours[name][frame.beams] - values).max() / values.max() for name, values in theirs.items()}
     each = np.abs(ours["strain"][frame.beams] / theirs["strain"] - 1).max()
     slipped = [(ours[name][frame.beams] > 0).mean() for name in ("axial_slip", "transverse_slip")]
     print(
         f"\nOpenSeesPy, {len(frame.beams)} beams, {np.round(slipped, 2)} of them slipping: "
- f"worst beam {each:.1e}; {errors}"
+        f"worst beam {each:.1e}; {errors}"
     )
     assert min(slipped) > 0.2
     assert max(*errors.values(), each) < 0.02

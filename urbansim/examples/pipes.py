@@ -6,7 +6,6 @@ The pipe and the soil's three layers are as published. The streets, the thicknes
 import io
 import itertools
 from collections.abc import Iterator
-
 from typing import Any
 
 import numpy as np

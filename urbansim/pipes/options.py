@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from urbansim.pipes.input_options import Material, PipeInput
 from urbansim.settings import NonNegative, Positive, Section, rising
@@ -27,6 +27,13 @@ class Springs(Section):
     bearing: Spring
 
 
+# Told apart first, so that an error speaks of the form that was meant.
+SpringRule = Annotated[
+    Annotated[Literal["jga", "ala"], Tag("[name]")] | Annotated[Springs, Tag("[table]")],
+    Discriminator(lambda value: "[table]" if isinstance(value, dict | Springs) else "[name]"),
+]
+
+
 class Fault(Section):
     trace: Annotated[list[Place], Field(min_length=2, max_length=10_000)]
     right_lateral_m: Offset = 0.0
@@ -46,7 +53,7 @@ class Fault(Section):
 class Pipes(PipeInput):
     element_m: Annotated[float, Field(ge=0.02, le=10)] = 1.0
     ends: Literal["free", "anchored"] = "free"
-    springs: Literal["jga", "ala"] | Springs = "jga"
+    springs: SpringRule = "jga"
     shaking: bool = True
     azimuths_deg: Annotated[
         tuple[Annotated[float, Field(ge=-360, le=360)], ...], Field(min_length=1, max_length=72)

@@ -77,12 +77,16 @@ class Shaking:
 
     def _delays(self, points: NDArray) -> NDArray:
         angle, extent = math.radians(self.azimuth_deg or 0), self.motion.extent
-        offset = points - (extent.min(axis=0) + extent.max(axis=0)) / 2
+        offset = points[:, :2] - (extent.min(axis=0) + extent.max(axis=0)) / 2
         return np.asarray((offset[:, 0] * math.sin(angle) + offset[:, 1] * math.cos(angle)) / self.velocity_m_s)
+
+    @property
+    def _span_s(self) -> NDArray:
+        return np.minimum(self.window_s or self.motion.strong_s, self.motion.dt_s * (self.motion.samples - 1))
 
     @functools.cached_property
     def times(self) -> NDArray:
-        (first, last), delays = self.window_s or self.motion.strong_s, self._delays(self.motion.extent)
+        (first, last), delays = self._span_s, self._delays(self.motion.extent)
         return self.step_s * np.arange(
             math.floor((first + delays.min()) / self.step_s), math.ceil((last + delays.max()) / self.step_s) + 1
         )
@@ -95,7 +99,7 @@ class Shaking:
             self.step_s, motion.dt_s
         )
         every = 1 if motion.uniform else max(1, math.floor(self.step_s / motion.dt_s + 1e-9))
-        first, last = (self.window_s or motion.strong_s) + np.array([-crossing, crossing])
+        first, last = self._span_s + np.array([-crossing, crossing])
         dt = every * motion.dt_s
         start = max(0, math.floor(first / dt))
         histories, peaks = motion.histories(stencils.nodes, slice(every * start, math.ceil(last / motion.dt_s), every))
