@@ -28,12 +28,18 @@ def dispersed(target: Target, rng: np.random.Generator, spread: float = 1.0) -> 
     raise ValueError("the posterior is zero at the start")
 
 
-def scout(target: Target, rng: np.random.Generator) -> Point:
-    """The peak reached from a random start, through the target's smoother versions."""
-    point = dispersed(target, rng)
-    for stage in (*target.smoothed(), target):
+def scout(target: Target, hottest: float, rng: np.random.Generator) -> Point:
+    """The peak reached from a random start, through the target's smoother versions.
+
+    Those are climbed hot, so that what they hardly constrain goes to its prior's centre instead of chasing the rest.
+    """
+    point, smoothed = dispersed(target, rng, rng.uniform(0.3, 1)), target.smoothed()
+    for stage, temperature in (
+        *zip(smoothed, hottest / 30 / 10.0 ** np.arange(len(smoothed)), strict=True),
+        (target, 1.0),
+    ):
         start = Point(point.x, point.log_prior, stage.misfit(point.x)[0])
-        replica = Replica(stage, start, None, 1.0, Proposals.initial(point.x, target.scale, 1))
+        replica = Replica(stage, start, None, max(1.0, float(temperature)), Proposals.initial(point.x, target.scale, 1))
         replica.climb(_SCOUTS_CLIMBS)
         point = replica.point
     return point
@@ -73,6 +79,8 @@ class Replica:
             accepted.append(rng.random() < chance)
             if accepted[-1]:
                 self.point, self.memo = point, memo
+            elif number and self.memo is None:
+                self.memo = memo  # a cheap move's memo has the costly part in common with this point
             if pace:
                 self.proposals.tune(kind, number, chance, pace)
         if pace:

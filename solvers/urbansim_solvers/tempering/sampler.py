@@ -117,7 +117,7 @@ class _Run:
         rng = np.random.default_rng([self.plan.seed, self.round, slot + 1])
         if self._at(_SCOUT_AT) and rung and rung >= (1 - _SCOUTS) * self.plan.replicas - 0.5:
             self.memos[slot] = None
-            return scout(self.target, rng), None
+            return scout(self.target, self.plan.hottest, rng), None
         temperature = float(self.ladders[chain].temperature[rung])
         replica = Replica(self.target, self.points[slot], self.memos.get(slot), temperature, self.proposals[slot])
         if self._at(_CLIMB_AT):

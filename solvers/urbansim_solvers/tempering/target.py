@@ -23,7 +23,7 @@ class Target:
         raise NotImplementedError
 
     def misfit(self, x: NDArray, memo: Any = None) -> tuple[float, Any]:
-        """The costly part of the likelihood, and a memo. It is handed back with proposals made from ``x``, or None."""
+        """The costly part of the likelihood, and a memo of work to reuse. ``memo`` is None, or one from nearby."""
         raise NotImplementedError
 
     def log_likelihood(self, misfit: float, temperature: float) -> float:
