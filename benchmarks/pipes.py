@@ -77,7 +77,8 @@ def main() -> bool:
     best = min(tried, key=tried.__getitem__)
     us, them = in_turns((("ours", 4), 1), (("theirs", 4, *best), 1))
     print(
-        f"{us['beams']:,} beams: {us['seconds']:.3f} s; OpenSeesPy ({', '.join(best)}, its fastest of {len(tried)}) {them['seconds']:.2f} s"
+        f"{us['beams']:,} beams: {us['seconds']:.3f} s; "
+        f"OpenSeesPy ({', '.join(best)}, its fastest of {len(tried)}) {them['seconds']:.2f} s"
     )
     agreement, ratio = abs(us["peak"] / them["peak"] - 1), them["seconds"] / us["seconds"]
     met = [
@@ -92,7 +93,8 @@ def main() -> bool:
     small, large = in_turns((("ours", 23), 1), (("ours", 71), 1))
     for each in (small, large):
         print(
-            f"{each['beams']:,} beams: {each['seconds']:.1f} s, {1e9 * each['seconds'] / each['beams'] / len(TIMES):.0f} ns a beam-step, {each['bytes'] / 1e9:.2f} GB"
+            f"{each['beams']:,} beams: {each['seconds']:.1f} s, "
+            f"{1e9 * each['seconds'] / each['beams'] / len(TIMES):.0f} ns a beam-step, {each['bytes'] / 1e9:.2f} GB"
         )
     time_ratio, memory_ratio = (
         10 * large[key] / small[key] * small["beams"] / large["beams"] for key in ("seconds", "bytes")
@@ -111,7 +113,8 @@ def main() -> bool:
     one, two = in_turns((("ours", 40), 1), (("ours", 40), 2))
     gain = one["seconds"] / two["seconds"]
     print(
-        f"{one['beams']:,} beams: SciPy on one rank {one['seconds']:.1f} s, PETSc on two {two['seconds']:.1f} s, peaks {abs(one['peak'] - two['peak']):.0e} apart"
+        f"{one['beams']:,} beams: SciPy on one rank {one['seconds']:.1f} s, "
+        f"PETSc on two {two['seconds']:.1f} s, peaks {abs(one['peak'] - two['peak']):.0e} apart"
     )
     return all([*met, verdict("Two ranks over one", f"{gain:.2f}", "1.6 or more", gain >= 1.6)])
 

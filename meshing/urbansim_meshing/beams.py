@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 from urbansim_meshing.line_network import LineNetwork
 
 _GROWTH = 0.3  # of a beam's length, for each unit of distance from a place that needs short ones
+_MARK_REACH_M = 2.0
 _ARC_STEP = math.pi / 16
 # Long edges are cut into members of at most this, to share evenly among ranks and to stay in the cache.
 _MEMBER_BEAMS = 200
@@ -34,9 +36,14 @@ def graded(length: float, marks: Sequence[float], fine: float, coarse: float) ->
     reach = (np.geomspace(fine, coarse, 24) - fine) / _GROWTH
     places = np.unique(np.clip([0, length, *np.add.outer(marks, np.append(-reach, reach)).ravel()], 0, length))
     middles = (places[1:] + places[:-1]) / 2
-    size = np.minimum(coarse, fine + _GROWTH * np.abs(np.subtract.outer(middles, marks)).min(axis=1))
+    size = np.minimum(coarse, fine + _GROWTH * _distance_to_nearest(middles, np.sort(marks)))
     count = np.append(0, np.cumsum(np.diff(places) / size))
     return np.asarray(np.interp(np.linspace(0, count[-1], max(1, math.ceil(count[-1] - 1e-6)) + 1), count, places))
+
+
+def _distance_to_nearest(places: NDArray, marks: NDArray) -> NDArray:
+    after = np.searchsorted(marks, places).clip(max=len(marks) - 1)
+    return np.asarray(np.minimum(np.abs(marks[after] - places), np.abs(marks[(after - 1).clip(0)] - places)))
 
 
 def arc_points(first: NDArray, last: NDArray, centre: NDArray, longest: float) -> NDArray:
@@ -46,6 +53,32 @@ def arc_points(first: NDArray, last: NDArray, centre: NDArray, longest: float) -
     count = max(1, math.ceil(max(angle / _ARC_STEP, angle * float(np.linalg.norm(a)) / longest) - 1e-3))
     shares = np.linspace(0, 1, count + 1)[:, None]
     return np.asarray(centre + (np.sin((1 - shares) * angle) * a + np.sin(shares * angle) * b) / math.sin(angle))
+
+
+def plan_lines(network: LineNetwork) -> NDArray:
+    """Each edge as a shapely line, its arcs true to a few millimetres."""
+    lines = shapely.linestrings(network.points[network.ends][..., :2])
+    for edge in np.flatnonzero(~np.isnan(network.centre[:, 0])).tolist():
+        first, last = network.points[network.ends[edge]]
+        lines[edge] = shapely.LineString(arc_points(first, last, network.centre[edge], 1.0)[:, :2])
+    return np.asarray(lines)
+
+
+def marks_near(network: LineNetwork, places: NDArray) -> dict[int, list[float]]:
+    """For every edge that passes near one of some places in plan, how far along it is nearest."""
+    if not len(places):
+        return {}
+    lines, points, lengths, marks = (
+        plan_lines(network),
+        shapely.points(places),
+        network.lengths(),
+        dict[int, list[float]](),
+    )
+    place, edge = shapely.STRtree(lines).query(points, "dwithin", _MARK_REACH_M)
+    shares = np.nan_to_num(shapely.line_locate_point(lines[edge], points[place], normalized=True))
+    for number, along in zip(edge.tolist(), (shares * lengths[edge]).tolist(), strict=True):
+        marks.setdefault(number, []).append(along)
+    return marks
 
 
 def mesh_beams(

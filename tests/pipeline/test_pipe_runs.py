@@ -130,6 +130,84 @@ def test_a_displacement_map_stretches_the_ground_and_its_edge_is_no_fault(tmp_pa
     assert warned(results, "outside the displacement map")
 
 
+def test_a_steel_crossing_hands_a_faults_offset_to_the_joints_at_its_ends(tmp_path):
+    lines = [[(0, 0), (100, 0)], [(100, 0), (130, 0)], [(230, 0), (130, 0)]]
+    fault = {"trace": degrees((115, -50), (115, 50)), "opening_m": 0.2}
+    pipes = run(
+        tmp_path, lines, [IRON, STEEL, IRON], shaking=False, faults=[fault], increments=4, ends="anchored"
+    ).pipes()
+    # The steel stays whole and hardly stretches.
+    assert pipes["joint_opening_m"].sum() == pytest.approx(0.2, abs=0.005)
+    assert pipes["joint_closing_m"].max() == 0
+
+
+def test_each_pipe_feels_the_ground_at_its_own_depth(tmp_path):
+    """In a uniform layer the motion is a standing wave, cos(2π f z / Vs), whatever lies elsewhere in the network."""
+    (tmp_path / "soil.csv").write_text(
+        "thickness_m,vs_m_s,density_kg_m3,curves,damping\n15,150,1700,linear,0.005\n,450,2000,,\n"
+    )
+    lines, depths = [[(0, y), (200, y)] for y in (0, 20, 40)], np.array([1.2, 6.0, 11.0])
+    motion, sections = (
+        {"records": ["quake.csv"], "level": "outcrop", "screening": False},
+        {"ground": {"profiles": "soil.csv"}},
+    )
+    kinds = [IRON | {"depth_m": depth} for depth in depths]
+    pipes = run(tmp_path, lines, kinds, packet(0.05, 2.0), motion, sections, azimuths_deg=[90]).pipes()
+    shape = np.cos(2 * np.pi * 2.0 * depths / 150)
+    assert (pipes["joint_opening_m"] / pipes["joint_opening_m"][0]).to_numpy() == pytest.approx(
+        shape / shape[0], rel=0.02
+    )
+    assert pipes["pgv_cm_s"].std() < 1e-3
+
+
+def test_by_default_a_wave_may_come_from_either_side_and_steps_that_miss_the_peak_are_reported(tmp_path):
+    times = np.arange(0, 8, 0.01)
+    pulse = 100 * np.outer(
+        (0, 1, 0), np.gradient(np.gradient(0.05 * np.exp(-(((times - 4) / 0.3) ** 2)) * (times - 4), 0.01), 0.01)
+    )
+    scenario = write(tmp_path, [[(0, 0), (100, 0)]], [IRON], pulse)
+    both, one = (
+        urbansim.run(scenario, tmp_path / name, settings=keys)
+        for name, keys in (("both", {}), ("one", {"pipes.azimuths_deg": [90], "pipes.window_s": [0, 3.7]}))
+    )
+    assert (
+        both.pipes()["joint_opening_m"][0]
+        == both.pipes()["joint_closing_m"][0]
+        == pytest.approx(5 * 0.05 / 500, rel=0.02)
+    )
+    assert one.pipes()["joint_opening_m"][0] < 0.5 * 5 * 0.05 / 500
+    assert (warned(one, "the steps catch only"), warned(both, "the steps catch only")) == (True, False)
+
+
+def test_beams_are_short_round_an_offset_however_the_pipe_is_drawn(tmp_path):
+    plastic = {"material": "PE", "diameter": 50}
+    arc = [(100 * np.sin(a), 100 * np.cos(a) - 150) for a in np.linspace(-0.6, 0.6, 13)]
+    lines = [[(-30, 0), (30, 0)], [(-30, 10), (0.02, 10)], [(0.02, 10), (30, 10)], arc]
+    faults = [
+        {"trace": degrees((0, -5), (0, 20)), "uplift_m": 0.02},
+        {"trace": degrees((-99, -55), (99, -55)), "uplift_m": 0.02},
+    ]
+    results = run(tmp_path, lines, [plastic] * 4, shaking=False, faults=faults, increments=2)
+    whole, first, second, _ = results.pipes()["peak_strain"]
+    assert max(first, second) == pytest.approx(whole, rel=0.1)
+    assert results.pipe_beams().query("pipe == 3")["length_m"].max() < 0.07
+    assert not warned(results, "crosses no pipe")
+
+    rows = [(*degrees((x, y))[0], 0.02 * (x > 0)) for x in (-99, -0.01, 0.01, 99) for y in (-200, 50)]
+    (tmp_path / "map.csv").write_text(
+        "lon,lat,east_m,north_m,up_m\n" + "".join(f"{a},{b},0,0,{c}\n" for a, b, c in rows)
+    )
+    mapped = urbansim.run(
+        tmp_path / "scenario.toml", tmp_path / "map", settings={"pipes.faults": [], "pipes.displacement_map": "map.csv"}
+    )
+    assert mapped.pipes()["peak_strain"][0] == pytest.approx(whole, rel=0.15)
+
+
+def test_a_jagged_survey_is_doubted(tmp_path):
+    line = np.column_stack([np.arange(0, 200, 2.0), np.random.default_rng(0).normal(0, 0.1, 100)])
+    assert any("false hot spots" in each for each in urbansim.check(write(tmp_path, [line], [STEEL]))["warnings"])
+
+
 @pytest.fixture(scope="module")
 def mixed(tmp_path_factory):
     """Pipes and buildings on soil, with hot spots and an animation."""

@@ -94,7 +94,7 @@ def test_the_mesh_and_the_gauges_keep_the_length_and_part_the_kinds_of_pipe(tmp_
     network = pipe_files.read(
         pipe_files.write_geojson(tmp_path / "a.geojson", lines, [{"material": "SGP"}, {"material": "DIP"}])
     )
-    model = build_model(network, Pipes(file="x", ends="anchored"), PARAMETERS, {})
+    model = build_model(network, Pipes(file="x", ends="anchored"), PARAMETERS, ())
     frame, lengths = model.frame, np.bincount(network.graph.line, network.graph.lengths())
     assert set(model.pipe) == {0}
     assert frame.along[frame.starts[1:] - 1].sum() == pytest.approx(lengths[0], abs=0.002)
@@ -118,7 +118,7 @@ def test_flagged_beams_near_each_other_are_one_hot_spot_and_the_worst_comes_firs
 def test_a_field_that_jumps_is_refused():
     field = NearestRecord([Station(name, 139.0 + n, 35.0, 0.01, 10) for n, name in enumerate("AB")], lambda n: None)
     with pytest.raises(ValueError, match="jumps"):
-        GroundMotion(field, "EPSG:6677", np.zeros((1, 2)), 1.5, 50, lambda: None)
+        GroundMotion(field, "EPSG:6677", np.zeros((1, 2)), np.ones(1), 50, lambda: None)
 
 
 @pytest.mark.parametrize("parts", [1, 2, 3, 7])

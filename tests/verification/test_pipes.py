@@ -112,7 +112,7 @@ def small_network(tmp_path):
     sizes = [{"diameter": size, "material": "steel"} for size in lines for _ in lines[size]]
     network = pipe_files.read(pipe_files.write_geojson(tmp_path / "network.geojson", drawn, sizes), z="elevation")
     assert {"bend", "tee", "reducer"} <= set(network.graph.kind)
-    return build_model(network, Pipes(file="network.geojson"), AllParameters.default().pipes, {}).frame
+    return build_model(network, Pipes(file="network.geojson"), AllParameters.default().pipes, ()).frame
 
 
 def test_a_network_with_bends_and_a_tee_against_opensees(tmp_path):

@@ -34,7 +34,7 @@ def _print_version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Simulate the earthquake damage to every building of a city.
+    """Simulate the earthquake damage to every building and buried pipe of a city.
 
     Start with: urbansim example town DIR
     """

@@ -24,8 +24,8 @@ def read_displacement_map(path: Path) -> NDArray:
     """Rows of longitude, latitude, east, north and up."""
     rows = read_numbers(path, _NAMES, units.LENGTH | {"deg": 1.0}, _EXPECTED)
     points = pd.DataFrame.from_dict(rows, "index").drop_duplicates()
-    if len(points) < 2:
-        raise InputError("it needs two points or more, since ground that moves as one strains nothing", _EXPECTED, path)
+    if len(points) < 3:
+        raise InputError("it needs three points or more, round the pipes", _EXPECTED, path)
     faults = {
         ("this is not a longitude and latitude", "Give decimal degrees."): (points[[0, 1]].abs() > [180, 90]).any(
             axis=1

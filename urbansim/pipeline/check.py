@@ -105,7 +105,8 @@ def _pipe_steps(prepared: Prepared) -> float:
         if isinstance(load, Shaking):
             bare = prepared.shaking.field.alone((pipework.stations or [0])[0])
             load = replace(
-                load, motion=GroundMotion(bare, pipework.model.network.crs, load.motion.extent, 0, 1, lambda: None)
+                load,
+                motion=GroundMotion(bare, pipework.model.network.crs, load.motion.extent, np.zeros(1), 1, lambda: None),
             )
         total += len(load.times) * np.diff(frame.starts)[members_near(frame, members_in(frame, case.zone))].sum()
     return float(total)

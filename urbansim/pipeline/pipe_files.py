@@ -94,22 +94,22 @@ def _write_states(path: Path, pipework: Pipework, found: PipeResponse, parameter
     hdf5.write_arrays(path, {"crs": model.network.crs}, groups)
 
 
-def _placed(model: PipeModel, points: NDArray, pipe: NDArray, crs: str) -> NDArray:
+def _placed(model: PipeModel, points: NDArray, depth_m: NDArray, crs: str) -> NDArray:
     """In the frame of the buildings, at the pipes' depths below flat ground."""
     plan = geography.to_frame(np.column_stack(geography.from_frame(points, model.network.crs)), crs)
-    return np.column_stack([plan, -model.network.table["depth_m"].to_numpy(float)[pipe]])
+    return np.column_stack([plan, -depth_m])
 
 
 def _write_lines(folder: Path, model: PipeModel, tables: PipeTables, crs: str) -> None:
     frame, jointed = model.frame, model.gauges[model.gauges.jointed]
     points = np.vstack([frame.positions, jointed.stretches().reshape(-1, 3)])
-    owner = np.append(model.pipe[frame.member], np.repeat(jointed.pipe, 2))
+    depth = np.append(model.station_depth_m, model.gauge_depth_m[model.gauges.jointed])
     first = np.append(frame.beams, len(frame.along) + 2 * np.arange(len(jointed.pipe)))
     values = pd.concat([tables.beams, tables.reaches.tail(len(jointed.pipe))[["pipe", "joint_utilisation"]]])
     data = {name: values[name].to_numpy(np.float32) for name in (*BEAM_PEAKS, "peak_time_s", "joint_utilisation")}
     data["row"] = values["pipe"].to_numpy(np.int32)
     paraview.write_surface(
-        folder / "pipes.vtp", _placed(model, points, owner, crs), [np.column_stack([first, first + 1])], data, {}
+        folder / "pipes.vtp", _placed(model, points, depth, crs), [np.column_stack([first, first + 1])], data, {}
     )
 
 
@@ -119,7 +119,7 @@ def _write_animation(
     stations = np.concatenate([each.watch.stations for each in found.frames])
     member = model.frame.member[stations]
     rest, first = (
-        _placed(model, model.frame.positions[stations], model.pipe[member], crs),
+        _placed(model, model.frame.positions[stations], model.station_depth_m[stations], crs),
         np.flatnonzero(np.diff(member) == 0),
     )
     files = {time: f"pipes/{number:04d}.vtp" for number, time in enumerate(found.frame_times)}

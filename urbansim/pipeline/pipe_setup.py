@@ -24,14 +24,18 @@ from urbansim.pipes.model import PipeModel, build_model
 from urbansim.pipes.network import PipeNetwork
 from urbansim.pipes.options import Pipes
 from urbansim.pipes.response import members_in, members_near
+from urbansim_meshing.beams import plan_lines
 from urbansim_solvers.buried_pipes import Settings
 from urbansim_solvers.buried_pipes.core import petsc_available
 from urbansim_solvers.ranks import World
 
 _FIELD_SPACING_M = 50.0
+_HALF_COMPASS = (0.0, 45.0, 90.0, 135.0)
+_JAGGED_M, _JAGGED_COUNT = 3.0, 20
 _MAX_BEAMS = 50_000_000
 # Past this many diameters of offset a pipe stretches as a cable does, which small-displacement beams cannot show.
 _LARGE_OFFSET = 1.0
+_TOO_FAR = "by more than a pipe's diameter. Elastic beams show where the strain is high, but not how high."
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,9 @@ def set_up_pipes(
         if (count := summary["length_m"] / options.element_m) > _MAX_BEAMS:
             problem = f"{summary['length_m'] / 1000:,.0f} km of pipe would make {count:,.0f} beams"
             raise InputError(problem, "Check the drawing's unit, or raise element_m.", scenario.path, "pipes.element_m")
-        ruptures = [offsets.Rupture(fault, network.crs) for fault in options.faults]
-        marks = offsets.crossings(network.graph, [each.trace for each in ruptures])
-        model = build_model(network, options, scenario.parameters.pipes, marks)
+        permanent, abrupt = _permanent(network, options, rows, inputs, warnings)
+        model = build_model(network, options, scenario.parameters.pipes, abrupt)
+        warnings += _model_doubts(model)
         position = geography.from_frame(model.gauges.centre, network.crs)
         if imaging:
             imaging.reach(*position)
@@ -79,16 +83,13 @@ def set_up_pipes(
         if options.shaking:
             cases, stations = _shaking_cases(model, inputs, options, shaking, imaging, ground, world)
             warnings += _shaking_doubts(position, inputs, shaking, imaging, ground, len(stations))
-        chart = [] if rows is None else [offsets.DisplacementMap(rows, network.crs)]
-        if ruptures or chart:
-            cases.append(Case(offsets.Permanent([*ruptures, *chart], options.increments)))
-            warnings += _offset_doubts(model, options, ruptures, chart, inputs)
+        cases += [Case(permanent)] if permanent.parts else []
         settings = _settings(options, inputs, world, warnings)
     frame, jointed = model.frame, model.gauges.jointed
     summary |= {
         "beams": len(frame.along) - len(frame.ends),
         "jointed_length_m": round(float(model.gauges.length_m[jointed].sum()), 1),
-        "motion_depth_m": model.depth_m,
+        "transitions": len(model.transitions.joint),
         "load_cases": [{"name": case.name} for case in cases],
     }
     return Pipework(options, model, cases, settings, stations, summary, warnings)
@@ -124,6 +125,8 @@ def _shaking_cases(
     scenario, crs = inputs.scenario, model.network.crs
     spacing = options.field_spacing_m or (ground.options.spacing_m if ground else 0) or _FIELD_SPACING_M
 
+    levels = pipe_shaking.depth_levels(np.append(model.joint_depth_m, model.gauge_depth_m))
+
     def motion(bedrock: MotionField, zone: Callable[[NDArray], NDArray] | None) -> pipe_shaking.GroundMotion:
         field = replace(ground.field, bedrock=bedrock, spacing_m=0) if ground else bedrock
         members = members_near(model.frame, members_in(model.frame, zone))
@@ -131,7 +134,7 @@ def _shaking_cases(
         points = np.vstack([model.frame.joints[model.frame.ends[members].ravel()], gauges.points])
         (west, south, _), (east, north, _) = points.min(axis=0), points.max(axis=0)
         extent = np.array([(west, south), (west, north), (east, south), (east, north), points[len(points) // 2, :2]])
-        found = pipe_shaking.GroundMotion(field, crs, extent, model.depth_m, spacing, world.poll)
+        found = pipe_shaking.GroundMotion(field, crs, extent, levels, spacing, world.poll)
         if options.window_s and options.window_s[0] >= (duration := found.dt_s * (found.samples - 1)):
             problem = f"this starts after the motion ends, at {duration:g} s"
             raise InputError(problem, "Count it from the motion's first sample.", scenario.path, "pipes.window_s")
@@ -148,11 +151,11 @@ def _shaking_cases(
     for station in stations:
         zone = (lambda points, station=station: nearest(points) == station) if len(stations) > 1 else None
         shaken = motion((ground.outcrops if ground else shaking.field).alone(station), zone)
-        for azimuth in dict.fromkeys(options.azimuths_deg):
+        for azimuth in dict.fromkeys(options.azimuths_deg or _HALF_COMPASS):
             load = pipe_shaking.Shaking(
                 shaken, options.step_s, options.window_s, azimuth, scenario.parameters.pipes.apparent_velocity_m_s
             )
-            cases.append(Case(load, shaking.stations[station]["name"] if zone else "", zone))
+            cases.append(Case(load, shaking.stations[station]["name"] if zone else "", zone, not options.azimuths_deg))
     return cases, stations
 
 
@@ -184,37 +187,54 @@ def _shaking_doubts(
     return doubts
 
 
-def _offset_doubts(
-    model: PipeModel,
-    options: Pipes,
-    ruptures: list[offsets.Rupture],
-    chart: list[offsets.DisplacementMap],
-    inputs: Inputs,
-) -> list[str]:
-    graph, doubts = model.network.graph, []
-    for number, (fault, rupture) in enumerate(zip(options.faults, ruptures, strict=True), 1):
-        crossed = list(offsets.crossings(graph, [rupture.trace]))
-        if (
-            not crossed
-            and shapely.distance(shapely.multipoints(graph.points[:, :2]), rupture.trace) > fault.width_m / 2
-        ):
+def _permanent(
+    network: PipeNetwork, options: Pipes, rows: NDArray | None, inputs: Inputs, doubts: list[str]
+) -> tuple[offsets.Permanent, NDArray]:
+    """The load, and the places where it is abrupt. Adds to ``doubts``."""
+    parts, abrupt = list[offsets.Rupture | offsets.DisplacementMap](), [np.empty((0, 2))]
+    lines = plan_lines(network.graph) if options.faults or rows is not None else np.empty(0)
+    diameter = network.table["outer_diameter_m"].to_numpy(float)[network.graph.line]
+    for number, fault in enumerate(options.faults, 1):
+        rupture = offsets.Rupture(fault, network.crs)
+        places, crossed = offsets.crossings(lines, rupture.trace)
+        if not len(crossed) and shapely.distance(lines, rupture.trace).min() > fault.width_m / 2:
             doubts.append(f"Pipes: fault {number} crosses no pipe. Its trace is [longitude, latitude] pairs.")
-        if beyond := len(crossed) - len(offsets.crossings(graph, [rupture.drawn])):
+        if beyond := len(crossed) - len(offsets.crossings(lines, rupture.drawn)[1]):
             doubts.append(
-                f"Pipes: fault {number} is continued beyond its ends, and crosses {beyond:,} more stretches there."
+                f"Pipes: fault {number} is continued beyond its ends, and crosses {beyond:,} more pipes there."
             )
-        diameter = model.network.table["outer_diameter_m"].iloc[graph.line[crossed]].min()
-        if np.linalg.norm([fault.right_lateral_m, fault.opening_m, fault.uplift_m]) > _LARGE_OFFSET * diameter:
-            doubts.append(
-                f"Pipes: fault {number} moves by more than a pipe's diameter. Elastic, small-displacement beams show "
-                "where the strain is high, but not how high."
-            )
-    for each in chart:
-        if (outside := each.outside(model.gauges.centre)).all():
-            remedy = "Check its longitudes and latitudes: it must cover some of the pipes."
+        if (
+            np.linalg.norm([fault.right_lateral_m, fault.opening_m, fault.uplift_m]) > _LARGE_OFFSET * diameter[crossed]
+        ).any():
+            doubts.append(f"Pipes: fault {number} moves {_TOO_FAR}")
+        parts.append(rupture)
+        abrupt.append(places)
+    if rows is not None:
+        chart = offsets.DisplacementMap(rows, network.crs)
+        outside = chart.outside(shapely.get_coordinates(shapely.segmentize(lines, 10.0)))
+        if outside.all():
+            remedy = "Check its longitudes and latitudes: its points must surround some of the pipes."
             raise InputError("no pipe lies within the map", remedy, inputs.beside(options.displacement_map or ""))
         if outside.any():
             doubts.append(
                 f"About {outside.mean():.0%} of the pipes lie outside the displacement map, and move as its edge."
             )
-    return doubts
+        places, line, change = chart.abrupt(lines)
+        if (change > _LARGE_OFFSET * diameter[line]).any():
+            doubts.append(f"Pipes: within two metres the displacement map changes {_TOO_FAR}")
+        parts.append(chart)
+        abrupt.append(places)
+    return offsets.Permanent(parts, options.increments), np.vstack(abrupt)
+
+
+def _model_doubts(model: PipeModel) -> list[str]:
+    graph, edges = model.network.graph, np.unique(model.edge)
+    between_turns = np.isin(graph.kind[graph.ends[edges]], ("kink", "bend")).all(axis=1) & np.isnan(
+        graph.centre[edges, 0]
+    )
+    if (jagged := int((between_turns & (graph.lengths()[edges] < _JAGGED_M)).sum())) < _JAGGED_COUNT:
+        return []
+    return [
+        f"Pipes: {jagged:,} straight stretches between turns are under {_JAGGED_M:g} m long. "
+        "If that is scatter in a survey, it makes false hot spots: simplify the lines first."
+    ]

@@ -17,8 +17,10 @@ from urbansim.pipeline.progress import Progress
 from urbansim.pipes import response
 from urbansim.pipes.envelope import Envelope
 from urbansim.pipes.hot_spots import BeamGraph, HotSpot
+from urbansim.pipes.loads import Case
 from urbansim.pipes.offsets import Permanent
 from urbansim.pipes.response import Arrays, Watch
+from urbansim.pipes.shaking import Shaking
 from urbansim_solvers.buried_pipes import SNAPSHOT
 from urbansim_solvers.buried_pipes.core import OptionError
 from urbansim_solvers.ranks import World
@@ -51,7 +53,8 @@ def solve_pipes(
     with progress.stage("pipes"), _options_explained(scenario, world):
         for number in range(len(cases)):
             if result := _solve_case(pipework, number, folder, world, _share_of(progress, number, len(cases))):
-                envelope.add(number, result)
+                envelope.add(number, result, cases[number].either_way)
+            _release(cases, number)
 
     spots: list[HotSpot] = []
 
@@ -73,11 +76,19 @@ def solve_pipes(
             found = _record(
                 pipework, case, list(wanted.values()), folder, world, _share_of(progress, done, len(replayed))
             )
+            _release(cases, case)
             recordings |= {
                 number: Recording(case, wanted[number], values) for number, values in zip(wanted, found, strict=False)
             }
     ordered = [recordings[number] for number in sorted(recordings)]
     return PipeResponse(envelope, spots, ordered[:path_count], ordered[path_count:], times) if world.is_root else None
+
+
+def _release(cases: list[Case], number: int) -> None:
+    """A station's grid of histories is large, and serves only its own cases."""
+    load, following = cases[number].load, cases[min(number + 1, len(cases) - 1)]
+    if isinstance(load, Shaking) and following.station != cases[number].station:
+        load.motion.forget()
 
 
 def _share_of(progress: Progress, number: int, count: int) -> Callable[[float], None]:

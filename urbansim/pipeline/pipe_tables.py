@@ -13,6 +13,7 @@ from urbansim.pipeline.pipe_stage import PipeResponse
 from urbansim.pipes.joints import JOINT_PEAKS
 from urbansim.pipes.options import PipeParameters
 from urbansim.pipes.repairs import repairs_per_km
+from urbansim.pipes.shaking import Shaking
 
 # Result columns, and the solver's names for them.
 BEAM_PEAKS = {
@@ -172,6 +173,9 @@ def summarise(pipework: Pipework, found: PipeResponse, tables: PipeTables) -> tu
                 "there, so those marked incomplete may be too low. "
                 "Raise pipes.max_iterations, or take smaller steps."
             )
+    # A station's azimuths share their doubts, so one of them speaks for all.
+    loads = {case.station: case.load for case in pipework.cases if isinstance(case.load, Shaking)}
+    warnings += dict.fromkeys(doubt for load in loads.values() for doubt in load.doubts())
     if left_out := len(found.hot_spots) - len(found.paths):
         warnings.append(
             f"Pipes: the state of {left_out:,} hot spots is not kept, "

@@ -9,6 +9,7 @@ from urbansim.pipes.response import Arrays
 from urbansim_solvers.buried_pipes import PEAKS
 
 _STRAIN, _TIME = PEAKS.index("strain"), PEAKS.index("time")
+_SIGNED = [PEAKS.index("tension"), PEAKS.index("compression")]
 
 
 class Envelope:
@@ -25,14 +26,18 @@ class Envelope:
         """By station."""
         return self._peaks[:, PEAKS.index(name)]
 
-    def add(self, case: int, result: Arrays) -> None:
+    def add(self, case: int, result: Arrays, either_way: bool) -> None:
         stations, gauges, peaks = result["stations"], result["gauges"], result["peaks"]
+        joint_peaks = result["joint_peaks"]
+        if either_way:
+            peaks[:, _SIGNED] = peaks[:, _SIGNED].max(axis=1, keepdims=True)
+            joint_peaks[:, :2] = joint_peaks[:, :2].max(axis=1, keepdims=True)
         before = self._peaks[stations]
         worse = (peaks[:, _STRAIN] > before[:, _STRAIN]) | (before[:, _STRAIN] == 0)
         self._peaks[stations] = np.maximum(before, peaks)
         self._peaks[stations, _TIME] = np.where(worse, peaks[:, _TIME], before[:, _TIME])
         self.case[stations[worse]] = case
-        self.joint_peaks[gauges] = np.maximum(self.joint_peaks[gauges], result["joint_peaks"])
+        self.joint_peaks[gauges] = np.maximum(self.joint_peaks[gauges], joint_peaks)
         self.pgv_m_s[gauges] = np.maximum(self.pgv_m_s[gauges], result["pgv"])
         self.counts.append(result["counts"].tolist())
         if result["counts"][0] < result["counts"][1]:

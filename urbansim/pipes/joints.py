@@ -17,12 +17,15 @@ class Gauges:
     """They cover each edge without a gap. On a jointed pipe a gauge spans one length; on another it is a point."""
 
     pipe: NDArray
+    edge: NDArray
     centre: NDArray  # [gauge, 3]
     span: NDArray  # [gauge, 3]
     length_m: NDArray  # of pipe that it stands for
 
     def __getitem__(self, chosen: NDArray) -> "Gauges":
-        return Gauges(self.pipe[chosen], self.centre[chosen], self.span[chosen], self.length_m[chosen])
+        return Gauges(
+            self.pipe[chosen], self.edge[chosen], self.centre[chosen], self.span[chosen], self.length_m[chosen]
+        )
 
     @property
     def jointed(self) -> NDArray:
@@ -38,16 +41,36 @@ class Gauges:
         half = self.span * (self.length_m / np.linalg.norm(self.span, axis=1) / 2)[:, None]
         return np.stack([self.centre - half, self.centre + half], axis=1)
 
-    def movements(self, ground: NDArray) -> NDArray:
-        """``[gauge, JOINT_PEAKS]`` for the ground's displacement at ``points``.
 
-        A length turns with the ground; all of that counts as a joint's rotation, which is safe where it is abrupt.
-        """
-        length = np.maximum(np.linalg.norm(self.span, axis=1), 1e-9)
-        apart = ground[len(length) :] - ground[: len(length)]
-        opening = np.einsum("ij,ij->i", apart, self.span) / length
-        across = np.sqrt(np.maximum(np.einsum("ij,ij->i", apart, apart) - opening**2, 0))
-        return np.column_stack([opening, -opening, np.degrees(np.arctan(across / length))])
+@dataclass(frozen=True)
+class Transitions:
+    """Joints between a continuous pipe and a jointed one. They also take up the former's slip through the soil."""
+
+    joint: NDArray  # of the frame
+    gauge: NDArray  # the nearest on the jointed pipe
+    span: NDArray  # one length of that pipe, away from the joint
+
+
+def find_transitions(graph: LineNetwork, gauges: Gauges, on_beams: NDArray) -> Transitions:
+    """``on_beams`` says of each node whether a continuous pipe ends there."""
+    numbers, rows = np.flatnonzero(gauges.jointed), []
+    numbers = numbers[np.argsort(gauges.edge[numbers], kind="stable")]
+    edges, first, count = np.unique(gauges.edge[numbers], return_index=True, return_counts=True)
+    for end, gauge, sign in ((0, numbers[first], 1), (1, numbers[first + count - 1], -1)):
+        met = on_beams[graph.ends[edges, end]]
+        rows.append((graph.ends[edges[met], end], gauge[met], sign * gauges.span[gauge[met]]))
+    return Transitions(*(np.concatenate(column) for column in zip(*rows, strict=True)))
+
+
+def movements(span: NDArray, apart: NDArray) -> NDArray:
+    """``[joint, JOINT_PEAKS]`` when the far end of each span moves by ``apart`` from the near one.
+
+    A length turns with the ground; all of that counts as a joint's rotation, which is safe where it is abrupt.
+    """
+    length = np.maximum(np.linalg.norm(span, axis=1), 1e-9)
+    opening = np.einsum("ij,ij->i", apart, span) / length
+    across = np.sqrt(np.maximum(np.einsum("ij,ij->i", apart, apart) - opening**2, 0))
+    return np.column_stack([opening, -opening, np.degrees(np.arctan(across / length))])
 
 
 def place_gauges(graph: LineNetwork, spacing: NDArray) -> Gauges:
@@ -66,4 +89,4 @@ def place_gauges(graph: LineNetwork, spacing: NDArray) -> Gauges:
     share = (np.arange(len(chord)) - (np.cumsum(count) - count)[chord] + 0.5) / count[chord]
     pipe, run = graph.line[edge[chord]], (last - first)[chord]
     span = run * (np.nan_to_num(spacing)[pipe] / length[chord])[:, None]
-    return Gauges(pipe, first[chord] + share[:, None] * run, span, (length / count)[chord])
+    return Gauges(pipe, edge[chord], first[chord] + share[:, None] * run, span, (length / count)[chord])

@@ -24,7 +24,7 @@ class Load(Protocol):
         """Of the steps: seconds on the motion's clock, or the share of a permanent displacement."""
 
     def at(self, points: NDArray) -> Imposed:
-        """For places in the network's frame. What one gets does not depend on the others."""
+        """For places in the network's frame, with z minus their depth. None's answer depends on the others."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Case:
     load: Load
     station: str = ""
     zone: Callable[[NDArray], NDArray] | None = None  # whether each of some points is in that part; None for all
+    either_way: bool = False  # it stands also for the wave that travels back, which swaps tension and compression
 
     @property
     def name(self) -> str:

@@ -1,17 +1,17 @@
 """From a network to what is solved: continuous pipes as beams on springs, and gauges along every pipe."""
 
-from collections.abc import Mapping, Sequence
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from urbansim.pipes.joints import Gauges, place_gauges
+from urbansim.pipes.joints import Gauges, Transitions, find_transitions, place_gauges
 from urbansim.pipes.network import PipeNetwork
 from urbansim.pipes.options import PipeParameters, Pipes
 from urbansim.pipes.springs import soil_springs
-from urbansim_meshing.beams import mesh_beams
+from urbansim_meshing.beams import marks_near, mesh_beams
 from urbansim_solvers.buried_pipes import Frame
 
 _SHEAR_SHARE = 0.5  # of a thin tube's area
@@ -23,7 +23,15 @@ class PipeModel:
     frame: Frame
     edge: NDArray  # of each member
     gauges: Gauges
-    depth_m: float  # at which the ground's motion is taken
+    transitions: Transitions
+    joint_depth_m: NDArray
+    gauge_depth_m: NDArray  # of each gauge's two ends
+
+    @functools.cached_property
+    def station_depth_m(self) -> NDArray:
+        frame = self.frame
+        first, last = self.joint_depth_m[frame.ends[frame.member]].T
+        return np.asarray(first + (last - first) * frame.along / frame.along[frame.starts[frame.member + 1] - 1])
 
     @property
     def pipe(self) -> NDArray:
@@ -44,18 +52,22 @@ def sections(pipes: pd.DataFrame, bend_radius: NDArray, parameters: PipeParamete
     )
 
 
-def build_model(
-    network: PipeNetwork, options: Pipes, parameters: PipeParameters, marks: Mapping[int, Sequence[float]]
-) -> PipeModel:
-    """``marks`` are places along edges, such as a fault's crossings, that need short beams as fittings do."""
+def build_model(network: PipeNetwork, options: Pipes, parameters: PipeParameters, abrupt: NDArray) -> PipeModel:
+    """``abrupt`` are places in plan, such as a fault's crossings, that need short beams as fittings do."""
     graph, table = network.graph, network.table
     continuous = table["material"].isin(list(parameters.modulus_pa)).to_numpy()
     edges = np.flatnonzero(continuous[graph.line])
     degree = np.bincount(graph.ends[edges].ravel(), minlength=len(graph.points))
-    anchored = (degree == 1) & (options.ends == "anchored")
+    # An end that meets a jointed pipe is no end of the drawing.
+    anchored = (degree == 1) & (np.bincount(graph.ends.ravel()) == 1) & (options.ends == "anchored")
     sharp = ~np.isin(graph.kind, ("end", "joint")) | anchored
     mesh = mesh_beams(
-        graph, edges, table["outer_diameter_m"].to_numpy(float)[graph.line[edges]], options.element_m, sharp, marks
+        graph,
+        edges,
+        table["outer_diameter_m"].to_numpy(float)[graph.line[edges]],
+        options.element_m,
+        sharp,
+        marks_near(graph, abrupt),
     )
 
     pipes = table.iloc[graph.line[mesh.edge]]
@@ -71,8 +83,20 @@ def build_model(
     spacing = (
         table["material"].map({name: joint.spacing_m for name, joint in parameters.joints.items()}).to_numpy(float)
     )
-    used = table[table["status"] == "ok"].sort_values("depth_m")
-    depth = used["depth_m"].iloc[int(np.searchsorted(used["length_m"].cumsum(), used["length_m"].sum() / 2))]
+    gauges = place_gauges(graph, np.where(continuous, np.nan, spacing))
+
+    # Where pipes of two depths meet, the depth changes along them, so that the ground's motion has no step.
+    stated = table["depth_m"].to_numpy(float)
+    node_depth = np.bincount(graph.ends.ravel(), np.repeat(stated[graph.line], 2)) / np.bincount(graph.ends.ravel())
+    node_depth = -graph.points[:, 2].clip(max=0) if options.z == "depth" else node_depth
+
+    def depth_at(points: NDArray, edge: NDArray) -> NDArray:
+        first, last = np.linalg.norm(graph.points[graph.ends[edge]] - points[:, None], axis=2).T
+        return np.asarray((node_depth[graph.ends[edge]] * np.column_stack([last, first])).sum(axis=1) / (first + last))
+
+    joint_depth = np.append(node_depth, np.zeros(len(mesh.joints) - len(node_depth)))
+    joint_depth[mesh.ends[:, 1]] = depth_at(mesh.joints[mesh.ends[:, 1]], mesh.edge)
+    gauge_depth = depth_at(gauges.points, np.tile(gauges.edge, 2)).reshape(2, -1).T
     return PipeModel(
-        network, frame, mesh.edge, place_gauges(graph, np.where(continuous, np.nan, spacing)), float(depth)
+        network, frame, mesh.edge, gauges, find_transitions(graph, gauges, degree > 0), joint_depth, gauge_depth
     )

@@ -1,6 +1,5 @@
 """Permanent ground displacement as a load: faults and a displacement map, applied together in equal increments."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,10 +11,10 @@ from urbansim import geography
 from urbansim.motion.signals import ramp
 from urbansim.pipes.loads import Imposed
 from urbansim.pipes.options import Fault
-from urbansim_meshing.line_network import LineNetwork
 from urbansim_meshing.scattered import Scattered
 
 _FAR_M = 1e6
+_KINK_M = 0.002  # a change in the displacement's slope, over a metre, that long beams would smooth away
 
 
 class Rupture:
@@ -53,6 +52,19 @@ class DisplacementMap:
         index, weight, _ = self._points.weights(points[:, :2])
         return np.asarray((weight[..., None] * self._values[index]).sum(axis=1))
 
+    def abrupt(self, lines: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Where the displacement turns sharply along some lines: places, lines, and its change over two metres."""
+        counts = np.ceil(shapely.length(lines)).astype(int).clip(1)
+        line = np.repeat(np.arange(len(lines)), counts)
+        places = shapely.get_coordinates(
+            shapely.line_interpolate_point(lines[line], np.arange(len(line)) - (np.cumsum(counts) - counts)[line] + 0.5)
+        )
+        first, last = (shapely.get_coordinates(shapely.get_point(lines, end)) for end in (0, -1))
+        along = ((last - first) / np.maximum(np.linalg.norm(last - first, axis=1, keepdims=True), 1e-9))[line]
+        before, here, after = (self.displacement(places + side * along) for side in (-1, 0, 1))
+        sharp = np.linalg.norm(before - 2 * here + after, axis=1) > _KINK_M
+        return places[sharp], line[sharp], np.linalg.norm(after - before, axis=1)[sharp]
+
     def outside(self, points: NDArray) -> NDArray:
         return np.asarray(self._points.weights(points[:, :2])[2] > 0)
 
@@ -75,13 +87,8 @@ class Permanent:
         return Imposed(lambda step: shares[step] * whole, np.zeros(len(points)))
 
 
-def crossings(graph: LineNetwork, traces: Sequence[shapely.LineString]) -> dict[int, list[float]]:
-    """For each edge that a trace crosses, how far along its chord."""
-    corners, found = graph.points[graph.ends], defaultdict[int, list[float]](list)
-    chords = shapely.linestrings(corners[..., :2])
-    for trace in traces:
-        for edge in np.flatnonzero(shapely.intersects(chords, trace)).tolist():
-            (first, last), places = corners[edge], shapely.get_coordinates(shapely.intersection(chords[edge], trace))
-            slope = np.linalg.norm(last - first) / max(float(np.linalg.norm((last - first)[:2])), 1e-9)
-            found[edge] += (slope * np.linalg.norm(places - first[:2], axis=1)).tolist()
-    return dict(found)
+def crossings(lines: NDArray, trace: shapely.LineString) -> tuple[NDArray, NDArray]:
+    """Each place in plan where a trace crosses one of some lines, and that line's number."""
+    crossed = np.flatnonzero(shapely.intersects(lines, trace))
+    places, owner = shapely.get_coordinates(shapely.intersection(lines[crossed], trace), return_index=True)
+    return places, crossed[owner]

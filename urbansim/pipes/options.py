@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from urbansim.pipes.input_options import Material, PipeInput
 from urbansim.settings import NonNegative, Positive, Section, rising
 
+Angle = Annotated[float, Field(ge=-360, le=360)]
 Offset = Annotated[float, Field(ge=-20, le=20)]
 Place = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
@@ -55,9 +56,7 @@ class Pipes(PipeInput):
     ends: Literal["free", "anchored"] = "free"
     springs: SpringRule = "jga"
     shaking: bool = True
-    azimuths_deg: Annotated[
-        tuple[Annotated[float, Field(ge=-360, le=360)], ...], Field(min_length=1, max_length=72)
-    ] = (0.0, 45.0, 90.0, 135.0)
+    azimuths_deg: Annotated[tuple[Angle, ...], Field(min_length=1, max_length=72)] | None = None
     step_s: Annotated[float, Field(ge=1e-3, le=1)] = 0.02
     window_s: Annotated[tuple[Seconds, Seconds], AfterValidator(rising)] | None = None
     field_spacing_m: Annotated[float, Field(ge=2, le=2000)] | None = None

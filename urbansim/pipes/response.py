@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from urbansim.pipes.joints import JOINT_PEAKS
+from urbansim.pipes.joints import JOINT_PEAKS, movements
 from urbansim.pipes.loads import Case
 from urbansim.pipes.model import PipeModel
 from urbansim_solvers.buried_pipes import PEAKS, SNAPSHOT, Frame, Settings, Solver
@@ -55,6 +55,12 @@ def _solving(frame: Frame, world: World, settings: Settings) -> Iterator[Solver]
     solver.close()
 
 
+def _buried(model: PipeModel, solver: Solver, stations: NDArray, joints: NDArray) -> NDArray:
+    """The solver's points with z minus their depth. Its frame has these stations and joints of the model's."""
+    depth = np.append(model.station_depth_m[stations[solver.stations]], model.joint_depth_m[joints[solver.joints]])
+    return np.column_stack([solver.points[:, :2], -depth])
+
+
 def _joined(own: dict[str, tuple[NDArray, NDArray]], world: World) -> Arrays:
     """On rank 0, each array put together from every rank's rows and their numbers."""
     parts, whole = world.gather(own), {}
@@ -82,23 +88,29 @@ def respond(
     """
     with world.together():
         inside = members_in(model.frame, case.zone)
-        frame, _, stations = model.frame.part(members_near(model.frame, inside))
+        frame, joints, stations = model.frame.part(members_near(model.frame, inside))
         gauges = np.flatnonzero(case.zone(model.gauges.centre)) if case.zone else np.arange(len(model.gauges.pipe))
         mine = np.array_split(np.arange(len(gauges)), world.size)[world.rank]
         own, times = model.gauges[gauges[mine]], case.load.times
+        transitions = np.flatnonzero(
+            np.isin(model.transitions.gauge, gauges) & np.isin(model.transitions.joint, joints)
+        )
     with _solving(frame, world, settings) as solver:
         with world.together():
-            imposed, count = case.load.at(np.vstack([solver.points, own.points])), len(solver.points)
-        joint_peaks, step, jointed = np.zeros((len(mine), len(JOINT_PEAKS))), 0, own.span.any()
-        solver.time = float(times[0])
+            along_pipes = np.column_stack([own.points[:, :2], -model.gauge_depth_m[gauges[mine]].T.ravel()])
+            imposed = case.load.at(np.vstack([_buried(model, solver, stations, joints), along_pipes]))
+            met = np.flatnonzero(np.isin(model.transitions.joint[transitions], joints[solver.joints]))
+            met_at = np.searchsorted(joints[solver.joints], model.transitions.joint[transitions[met]])
+        joint_peaks, met_peaks = (np.zeros((len(rows), len(JOINT_PEAKS))) for rows in (mine, met))
+        step, count, jointed, solver.time = 0, len(solver.points), own.jointed.any(), float(times[0])
         if saved:
             step, _, solver.iterations, solver.cuts = saved["counts"].tolist()
             solver.restore(saved, float(times[step - 1]))
-            joint_peaks = saved["joint_peaks"][mine]
+            joint_peaks, met_peaks = saved["joint_peaks"][mine], saved["transition_peaks"][met]
 
         def gathered(rows: dict[str, tuple[NDArray, NDArray]]) -> Arrays:
-            counts = np.array([step, len(times), solver.iterations, solver.cuts])
-            return _joined(rows | {"joint_peaks": (mine, joint_peaks)}, world) | {"counts": counts}
+            rows |= {"joint_peaks": (mine, joint_peaks), "transition_peaks": (met, met_peaks)}
+            return _joined(rows, world) | {"counts": np.array([step, len(times), solver.iterations, solver.cuts])}
 
         due = time.monotonic() + every_s
         while step < len(times):
@@ -106,7 +118,15 @@ def respond(
             if not solver.advance(ground[:count], float(times[step]), world.interrupted or time.monotonic() > due):
                 break
             if jointed:
-                np.maximum(joint_peaks, own.movements(ground[count:]), out=joint_peaks)
+                np.maximum(
+                    joint_peaks,
+                    movements(own.span, ground[count + len(mine) :] - ground[count : count + len(mine)]),
+                    out=joint_peaks,
+                )
+            if len(met):
+                np.maximum(
+                    met_peaks, movements(model.transitions.span[transitions[met]], solver.lag(met_at)), out=met_peaks
+                )
             step += 1
             report(step / len(times))
             if solver.stop_asked and step < len(times):
@@ -120,6 +140,11 @@ def respond(
         result = gathered({"peaks": (solver.stations, solver.peaks.T), "pgv": (mine, pgv)})
     if not world.is_root:
         return {}
+    np.add.at(
+        result["joint_peaks"],
+        np.searchsorted(gauges, model.transitions.gauge[transitions]),
+        result.pop("transition_peaks"),
+    )
     kept = np.isin(model.frame.member[stations], inside)
     return result | {
         "stations": stations[kept],
@@ -140,11 +165,11 @@ def record(
     with world.together():
         watched = np.unique(model.frame.member[np.concatenate([watch.stations for watch in watches])])
         near = members_near(model.frame, watched), members_near(model.frame, members_in(model.frame, case.zone))
-        frame, _, stations = model.frame.part(np.intersect1d(*near))
+        frame, joints, stations = model.frame.part(np.intersect1d(*near))
         times = case.load.times[: 1 + max(watch.steps.max() for watch in watches)]
     with _solving(frame, world, settings) as solver:
         with world.together():
-            imposed, have = case.load.at(solver.points), stations[solver.stations]
+            imposed, have = case.load.at(_buried(model, solver, stations, joints)), stations[solver.stations]
             rows = [np.flatnonzero(np.isin(watch.stations, have)) for watch in watches]
             places = [np.searchsorted(have, watch.stations[mine]) for watch, mine in zip(watches, rows, strict=True)]
             found = [

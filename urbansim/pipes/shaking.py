@@ -16,47 +16,66 @@ from urbansim_solvers.buried_pipes.ground import Stencils
 
 # Steps cover the time in which a horizontal velocity passes this share of its peak, and a little more.
 _STRONG_SHARE, _LEAD_S = 0.25, 1.0
+# Worth a warning: steps that catch less of the peak velocity, and a record with more of it this near an end.
+_CAUGHT_SHARE, _CUT_SHARE, _EDGE_S = 0.93, 0.5, 0.5
+_LEVEL_SPACING_M, _LEVELS = 2.0, 8
+
+
+def depth_levels(depth_m: NDArray) -> NDArray:
+    """The depths at which the ground's motion is made. Between them it is linear."""
+    if np.ptp(depth_m) <= _LEVEL_SPACING_M / 2:
+        return np.array([np.median(depth_m)])
+    return np.linspace(depth_m.min(), depth_m.max(), min(_LEVELS, 1 + math.ceil(np.ptp(depth_m) / _LEVEL_SPACING_M)))
 
 
 class GroundMotion:
-    """A field's displacement at one depth, on a grid in the network's frame, which ``extent`` surrounds."""
+    """A field's displacement at some depths, on a grid in the network's frame, which ``extent`` surrounds."""
 
     def __init__(
-        self, field: MotionField, crs: str, extent: NDArray, depth_m: float, spacing_m: float, poll: Callable[[], None]
+        self,
+        field: MotionField,
+        crs: str,
+        extent: NDArray,
+        levels_m: NDArray,
+        spacing_m: float,
+        poll: Callable[[], None],
     ) -> None:
         if not field.continuous:
             raise ValueError("this field jumps from place to place, and its jumps would pass for strain")
-        self.field, self.extent, self.spacing_m, self._poll = field, extent, spacing_m, poll
+        self.field, self.extent, self.spacing_m, self._crs, self._poll = field, extent, spacing_m, crs, poll
         # A bare record is the same everywhere, and says nothing of depth.
         self.uniform = isinstance(field, NearestRecord)
-        self._depth_m = 0.0 if self.uniform else depth_m
-        self._crs = crs
+        self.levels_m = np.zeros(1) if self.uniform else levels_m
         dt, samples = field.sampling(*geography.from_frame(extent[:1], crs))
         self.dt_s, self.samples = float(dt[0]), int(samples[0])
-        self._last: tuple[bytes, tuple[NDArray, NDArray]] | None = None
+        self._kept: dict[float, tuple[bytes, tuple[NDArray, NDArray]]] = {}
 
-    def histories(self, nodes: NDArray, samples: slice) -> tuple[NDArray, NDArray]:
+    def histories(self, nodes: NDArray, depth_m: float, samples: slice) -> tuple[NDArray, NDArray]:
         """``[sample, node, east north or up]``; and the peak of each node's larger horizontal velocity."""
         key = nodes.tobytes() + repr(samples).encode()
-        if not self._last or self._last[0] != key:
-            self._last = None
-            values, peaks = (
-                np.empty((len(range(self.samples)[samples]), len(nodes), 3), np.float32),
-                np.empty(len(nodes)),
-            )
-            for block in (
-                self.field.displacement(*geography.from_frame(nodes, self._crs), self._depth_m) if len(nodes) else ()
-            ):
+        if self._kept.get(depth_m, (None,))[0] != key:
+            self._kept.pop(depth_m, None)
+            values = np.empty((len(range(self.samples)[samples]), len(nodes), 3), np.float32)
+            peaks, (longitude, latitude) = np.empty(len(nodes)), geography.from_frame(nodes, self._crs)
+            for block in self.field.displacement(longitude, latitude, depth_m) if len(nodes) else ():
                 self._poll()
                 values[:, block.points] = block.values[:, [1, 0, 2], samples][block.source].transpose(2, 0, 1)
                 peaks[block.points] = np.abs(np.diff(block.values[:, :2])).max(axis=(1, 2))[block.source] / self.dt_s
-            self._last = key, (values, peaks)
-        return self._last[1]
+            self._kept[depth_m] = key, (values, peaks)
+        return self._kept[depth_m][1]
+
+    def forget(self) -> None:
+        self._kept.clear()
 
     @functools.cached_property
+    def speed(self) -> NDArray:
+        """The size of each horizontal velocity ``[sample, trace]``, round the network."""
+        histories = self.histories(self.extent, float(self.levels_m[0]), slice(None))[0]
+        return np.asarray(np.abs(np.diff(histories[..., :2], axis=0)).reshape(self.samples - 1, -1) / self.dt_s)
+
+    @property
     def strong_s(self) -> tuple[float, float]:
-        speed = np.abs(np.diff(self.histories(self.extent[:, :2], slice(None))[0][..., :2], axis=0))
-        strong = np.flatnonzero((speed > _STRONG_SHARE * speed.max(axis=0)).any(axis=(1, 2)))
+        strong = np.flatnonzero((self.speed > _STRONG_SHARE * self.speed.max(axis=0)).any(axis=1))
         first, last = strong[[0, -1]] * self.dt_s if len(strong) else (0.0, 0.0)
         return max(0.0, first - _LEAD_S), min(last + _LEAD_S, self.dt_s * (self.samples - 1))
 
@@ -91,18 +110,57 @@ class Shaking:
             math.floor((first + delays.min()) / self.step_s), math.ceil((last + delays.max()) / self.step_s) + 1
         )
 
+    def doubts(self) -> list[str]:
+        speed, dt, (first, last) = self.motion.speed, self.motion.dt_s, self._span_s
+        doubts, strongest = [], speed.max(axis=1)
+        # Each place meets the steps at its own phase, so take the least lucky.
+        offsets = np.arange(first, last + 1e-9, self.step_s) + np.linspace(0, self.step_s, 8)[:, None]
+        caught = np.interp(offsets, dt * (np.arange(len(speed)) + 0.5), strongest).max(axis=1).min()
+        if caught < _CAUGHT_SHARE * strongest.max():
+            doubts.append(
+                f"Pipes: in places the steps catch only {caught / strongest.max():.0%} of the ground's peak velocity, "
+                "so strains are too low. Lower pipes.step_s, or widen pipes.window_s."
+            )
+        edge = math.ceil(_EDGE_S / dt)
+        if max(strongest[:edge].max(), strongest[-edge:].max()) > _CUT_SHARE * strongest.max():
+            doubts.append(
+                "Pipes: the motion starts or ends in strong shaking, or drifts, so its velocity and the strains are "
+                "unreliable. Use a longer record."
+            )
+        return doubts
+
     def at(self, points: NDArray) -> Imposed:
-        motion = self.motion
-        stencils = Stencils.uniform(points) if motion.uniform else Stencils.on_grid(points, motion.spacing_m)
+        motion, levels = self.motion, self.motion.levels_m
         # The same samples for every azimuth, so that soil columns are solved once.
-        crossing = float(np.linalg.norm(np.ptp(motion.extent, axis=0))) / self.velocity_m_s + 4 * max(
-            self.step_s, motion.dt_s
-        )
+        crossing = float(np.linalg.norm(np.ptp(motion.extent, axis=0))) / self.velocity_m_s
+        first, last = self._span_s + np.array([-1, 1]) * (crossing + 4 * max(self.step_s, motion.dt_s))
         every = 1 if motion.uniform else max(1, math.floor(self.step_s / motion.dt_s + 1e-9))
-        first, last = self._span_s + np.array([-crossing, crossing])
         dt = every * motion.dt_s
         start = max(0, math.floor(first / dt))
-        histories, peaks = motion.histories(stencils.nodes, slice(every * start, math.ceil(last / motion.dt_s), every))
-        lag = self._delays(points) / dt
-        pgv = stencils.at(np.repeat(peaks.astype(np.float32)[None, :, None], 3, axis=2), 0, 0 * lag)[:, 0]
-        return Imposed(lambda step: stencils.at(histories, round(self.times[step] / dt, 9) - start, lag), pgv.clip(0))
+        samples, lag = slice(every * start, math.ceil(last / motion.dt_s), every), self._delays(points) / dt
+
+        def sampled(chosen: NDArray, depth_m: float) -> tuple[Stencils, NDArray, NDArray]:
+            stencils = Stencils.uniform(chosen) if motion.uniform else Stencils.on_grid(chosen, motion.spacing_m)
+            return stencils, *motion.histories(stencils.nodes, depth_m, samples)
+
+        # Repair rates go by the motion at the surface, for which a shallow level can stand.
+        top, shallow, peaks = sampled(points, float(levels[0]) if levels[0] <= _LEVEL_SPACING_M else 0.0)
+        pgv = top.at(np.repeat(peaks.astype(np.float32)[None, :, None], 3, axis=2), 0, 0 * lag)[:, 0].clip(0)
+        parts = []
+        for depth, unit in zip(levels.tolist(), np.eye(len(levels)), strict=True):
+            weight = np.interp(-points[:, 2], levels, unit)
+            if depth == levels[0] <= _LEVEL_SPACING_M:
+                parts.append((np.arange(len(points)), weight[:, None], top, shallow, lag))
+            elif len(rows := np.flatnonzero(weight)):
+                parts.append((rows, weight[rows, None], *sampled(points[rows], depth)[:2], lag[rows]))
+
+        def displacement(step: int) -> NDArray:
+            sample = round(self.times[step] / dt, 9) - start
+            if len(levels) == len(parts) == 1:
+                return parts[0][2].at(parts[0][3], sample, lag)
+            total = np.zeros((len(points), 3))
+            for rows, weight, stencils, histories, late in parts:
+                total[rows] += weight * stencils.at(histories, sample, late)
+            return total
+
+        return Imposed(displacement, pgv)

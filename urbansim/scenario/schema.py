@@ -1,4 +1,4 @@
-"""Every key of a scenario. ``docs/scenario.md`` describes them, and a test keeps the two in step."""
+"""The sections of a scenario. The manual describes every key, and a test keeps the two in step."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self

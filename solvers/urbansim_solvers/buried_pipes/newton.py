@@ -29,7 +29,7 @@ class Settings:
 
 
 class Solver:
-    """Every rank gives the whole frame and takes its part. Every method but ``snapshot`` is collective.
+    """Every rank gives the whole frame and takes its part. Every method but ``lag`` and ``snapshot`` is collective.
 
     ``stations`` are the frame's stations that this rank has, and ``points`` where it needs the ground's displacement.
     """
@@ -79,6 +79,10 @@ class Solver:
     def peaks(self) -> NDArray:
         """``[PEAKS, station]``."""
         return self._members.kept["peaks"]
+
+    def lag(self, joints: NDArray) -> NDArray:
+        """How far the ground has moved past the pipe, at places in ``self.joints``."""
+        return np.asarray(self._kept["ground"][joints, :3] - self._kept["motion"][joints, :3])
 
     def snapshot(self, stations: NDArray) -> NDArray:
         """``[station, SNAPSHOT]``, for places in ``self.stations``."""
