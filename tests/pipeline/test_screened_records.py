@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import urbansim
 from tests.formats.win_files import of_counts, quake, table, write
 from urbansim.cli import app
+from urbansim.pipeline.dependencies import stage_keys
 from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.launch import mpiexec_command
 from urbansim.pipeline.motion_stage import catalogue
@@ -79,7 +80,7 @@ def test_two_instruments_at_a_station_need_a_choice(network):
 def test_the_bedrock_depends_on_every_description(network, key):
     def keys(content):
         write(network.parent, extra=content)
-        return find_inputs(load_scenario(network, {f"motion.{key}": "extra"}), World()).keys()
+        return stage_keys(find_inputs(load_scenario(network, {f"motion.{key}": "extra"}), World()))
 
     before, after = keys("1"), keys("2")
     assert (before["bedrock"] != after["bedrock"], before["inventory"] == after["inventory"]) == (True, True)

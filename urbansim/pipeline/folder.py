@@ -13,7 +13,8 @@ from typing import Any
 from urbansim.errors import InputError, some
 from urbansim.formats import atomic
 from urbansim.formats.hdf5 import FORMAT_VERSION, check_version
-from urbansim.pipeline.inputs import Dependencies, Inputs
+from urbansim.pipeline.dependencies import Dependencies, dependencies, stage_keys
+from urbansim.pipeline.inputs import Inputs
 from urbansim_solvers.ranks import World
 
 SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
@@ -49,7 +50,7 @@ class RunFolder:
 
     def __init__(self, path: Path, inputs: Inputs) -> None:
         self.path, self.inputs = path.resolve(), inputs
-        self._keys = inputs.keys()
+        self._keys = stage_keys(inputs)
         self._simulation = [name for name in _SIMULATION if name in self._keys]
         self._stages = self.path / _STAGES
         self._lock: int | None = None
@@ -166,18 +167,18 @@ class RunFolder:
                     "the record of what these results came from is gone", "Add --overwrite to replace them.", self.path
                 )
             return
-        now = self.inputs.dependencies()
+        now = dependencies(self.inputs)
         if changes := [
             change
             for stage in _SIMULATION
             for change in _changes(self._state["dependencies"].get(stage, {}), now.get(stage, {}))
         ]:
-            raise InputError(f"cannot resume: {some(changes)}", remedy, self.path)
+            raise InputError(f"cannot resume: {some(dict.fromkeys(changes))}", remedy, self.path)
 
     def begin(self) -> None:
         """Record the input, once it has proved usable."""
-        dependencies = {stage: value for stage, value in self.inputs.dependencies().items() if stage in _SIMULATION}
-        self._state = {"format_version": FORMAT_VERSION, "dependencies": dependencies}
+        simulated = {stage: value for stage, value in dependencies(self.inputs).items() if stage in _SIMULATION}
+        self._state = {"format_version": FORMAT_VERSION, "dependencies": simulated}
         atomic.write_json(self._stages / _STATE, self._state)
 
     def publish(self) -> None:

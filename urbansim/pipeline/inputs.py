@@ -1,12 +1,10 @@
-"""The files a scenario names, their hashes, and what each stage's result depends on."""
+"""The files that a scenario names, and their hashes."""
 
 import hashlib
-import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from urbansim.errors import InputError, some
 from urbansim.formats.footprints import gis
@@ -16,17 +14,6 @@ from urbansim.formats.pipes.reading import PipeFiles, find_pipe_files
 from urbansim.formats.records.files import RecordFiles, find_files
 from urbansim.scenario import Scenario
 from urbansim_solvers.ranks import World
-
-Dependencies = dict[str, Any]  # by scenario key or "file NAME"
-
-_BUILT_ON = {
-    "inventory": (),
-    "bedrock": (),
-    "imaging": ("bedrock",),
-    "response": ("inventory", "bedrock", "imaging"),
-    "pipes": ("bedrock", "imaging"),
-    "output": ("response", "pipes"),
-}
 
 
 @dataclass(frozen=True)
@@ -61,103 +48,6 @@ class Inputs:
                 changed = True
             if changed:
                 raise InputError("this changed while the run was reading it", "Run again once it is final.", path)
-
-    def dependencies(self) -> dict[str, Dependencies]:
-        """What each stage depends on, beyond the stages it is built on.
-
-        Keys left at their defaults are not listed, so that a release with a new key accepts old checkpoints.
-        """
-        settings = self.scenario.model_dump(mode="json", exclude_defaults=True)
-        parameters = self.scenario.parameters.model_dump(mode="json")
-        mix = parameters["inventory"].pop("era_mix")
-        motion = {key: value for key, value in settings["motion"].items() if key not in ("records", "far_station_m")}
-        buildings = {
-            key: value for key, value in settings.get("buildings", {}).items() if key not in ("file", "storeys")
-        }
-        files = {f"file {self.name(path)}": digest for path, digest in self.hashes.items()}
-        shaking = {f"file {self.name(path)}" for path in (*self.motion.records, *self.motion.descriptions, *self.soil)}
-        piping = {f"file {self.name(path)}" for path in self.pipe_files}
-        # One GeoPackage may hold both buildings and pipes.
-        only_piping = piping - {f"file {self.name(path)}" for path in self.footprints}
-        ground = dict(settings.get("ground", {}))
-        spacing = {"ground.spacing_m": ground.pop("spacing_m")} if "spacing_m" in ground else {}
-        for late in ("profiles", "min_variance_reduction"):
-            ground.pop(late, None)
-        del parameters["soil"]["trusted_strain"]
-        chains, field = _imaging_dependencies(settings, parameters)
-        return {
-            "inventory": {
-                **_flat({"buildings": buildings, "parameters": {"inventory": parameters["inventory"]}}),
-                **{name: digest for name, digest in files.items() if name not in shaking | only_piping},
-                "the order of buildings.file": [self.name(path) for path in self.footprints],
-            },
-            "bedrock": {
-                **_flat({"motion": motion, "ground": ground}),
-                **_flat({"parameters": {"soil": parameters["soil"]}} if self.profiles else {}),
-                **{name: digest for name, digest in files.items() if name in shaking},
-                "the order of ground.profiles": [self.name(path) for path in self.profiles],
-            },
-            **({"imaging": chains} if chains else {}),
-            "response": {
-                **field,
-                **_flat({"analysis": settings.get("analysis", {})}),
-                **_flat({"parameters": {group: parameters[group] for group in ("wood", "code", "design")}}),
-                **spacing,
-                # Each era is solved apart, so its weight matters here only if it is zero.
-                "the eras in parameters.inventory.era_mix": [era for era, weight in mix.items() if weight],
-            },
-            **(
-                {
-                    "pipes": field
-                    | spacing
-                    | _pipe_dependencies(settings, parameters)
-                    | {name: files[name] for name in sorted(piping)}
-                    | {"the order of pipes.file": [self.name(path) for path in self.pipe_files]}
-                }
-                if self.pipes
-                else {}
-            ),
-            "output": {"scenario": self.scenario.model_dump(mode="json")},
-        }
-
-    def keys(self) -> dict[str, str]:
-        """A short digest for each stage, of all that it and the stages it is built on depend on."""
-        keys: dict[str, str] = {}
-        for stage, dependencies in self.dependencies().items():
-            whole = json.dumps(
-                [dependencies, [keys[earlier] for earlier in _BUILT_ON[stage] if earlier in keys]], sort_keys=True
-            )
-            keys[stage] = hashlib.sha256(whole.encode()).hexdigest()[:16]
-        return keys
-
-
-def _imaging_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> tuple[Dependencies, Dependencies]:
-    """What the chains depend on; and what only the field made from them does. So a longer chain continues a shorter."""
-    if "imaging" not in settings:
-        return {}, {}
-    chains = _flat({"imaging": settings["imaging"], "parameters": {"imaging": parameters["imaging"]}})
-    chains.pop("imaging.sampler.checkpoint_s", None)
-    late = [f"imaging.{key}" for key in ("broadband", "crossover_hz", "duration_s", "sampler.steps")]
-    late += [f"parameters.imaging.{key}" for key in ("borehole_spread", "neighbours", "spreading_power")]
-    return chains, {key: chains.pop(key) for key in late if key in chains}
-
-
-def _pipe_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> Dependencies:
-    """Not what only sorts the results, nor which library solves, since they agree to the tolerance."""
-    late = ("file", "flag_strain", "max_hot_spots", "repair_rate", "solver", "petsc_options", "checkpoint_s")
-    model = {
-        key: value for key, value in parameters["pipes"].items() if not key.startswith(("isoyama", "ala_", "unlisted"))
-    }
-    model["joints"] = {material: {"spacing_m": joint["spacing_m"]} for material, joint in model["joints"].items()}
-    options = {key: value for key, value in settings["pipes"].items() if key not in late}
-    return _flat({"pipes": options, "parameters": {"pipe_inventory": parameters["pipe_inventory"], "pipes": model}})
-
-
-def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
-    flat: Dependencies = {}
-    for key, value in table.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
 
 
 def find_inputs(scenario: Scenario, world: World) -> Inputs:

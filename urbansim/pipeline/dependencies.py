@@ -1,0 +1,114 @@
+"""What each stage's result depends on, so that a checkpoint is reused only for the input that made it."""
+
+import hashlib
+import json
+from typing import Any
+
+from urbansim.pipeline.inputs import Inputs
+
+Dependencies = dict[str, Any]  # by scenario key or "file NAME"
+
+_BUILT_ON = {
+    "inventory": (),
+    "bedrock": (),
+    "imaging": ("bedrock",),
+    "response": ("inventory", "bedrock", "imaging"),
+    "pipes": ("bedrock", "imaging"),
+    "output": ("response", "pipes"),
+}
+
+
+def dependencies(inputs: Inputs) -> dict[str, Dependencies]:
+    """What each stage depends on, beyond the stages it is built on.
+
+    Keys left at their defaults are not listed, so that a release with a new key accepts old checkpoints.
+    """
+    settings = inputs.scenario.model_dump(mode="json", exclude_defaults=True)
+    parameters = inputs.scenario.parameters.model_dump(mode="json")
+    mix = parameters["inventory"].pop("era_mix")
+    motion = {key: value for key, value in settings["motion"].items() if key not in ("records", "far_station_m")}
+    buildings = {key: value for key, value in settings.get("buildings", {}).items() if key not in ("file", "storeys")}
+    files = {f"file {inputs.name(path)}": digest for path, digest in inputs.hashes.items()}
+    shaking = {
+        f"file {inputs.name(path)}" for path in (*inputs.motion.records, *inputs.motion.descriptions, *inputs.soil)
+    }
+    piping = {f"file {inputs.name(path)}" for path in inputs.pipe_files}
+    # One GeoPackage may hold both buildings and pipes.
+    housing = (files.keys() - shaking - piping) | {f"file {inputs.name(path)}" for path in inputs.footprints}
+    ground = dict(settings.get("ground", {}))
+    spacing = {"ground.spacing_m": ground.pop("spacing_m")} if "spacing_m" in ground else {}
+    for late in ("profiles", "min_variance_reduction"):
+        ground.pop(late, None)
+    del parameters["soil"]["trusted_strain"]
+    chains, field = _imaging_dependencies(settings, parameters)
+    if chains and not settings["imaging"].get("duration_s"):
+        # The field lasts until it has passed the farthest building or pipe.
+        field |= {name: digest for name, digest in files.items() if name not in shaking}
+    pipes = {}
+    if inputs.pipes:
+        pipes = (
+            field | spacing | _pipe_dependencies(settings, parameters) | {name: files[name] for name in sorted(piping)}
+        )
+        pipes["the order of pipes.file"] = [inputs.name(path) for path in inputs.pipe_files]
+    return {
+        "inventory": {
+            **_flat({"buildings": buildings, "parameters": {"inventory": parameters["inventory"]}}),
+            **{name: digest for name, digest in files.items() if name in housing},
+            "the order of buildings.file": [inputs.name(path) for path in inputs.footprints],
+        },
+        "bedrock": {
+            **_flat({"motion": motion, "ground": ground}),
+            **_flat({"parameters": {"soil": parameters["soil"]}} if inputs.profiles else {}),
+            **{name: digest for name, digest in files.items() if name in shaking},
+            "the order of ground.profiles": [inputs.name(path) for path in inputs.profiles],
+        },
+        **({"imaging": chains} if chains else {}),
+        "response": {
+            **field,
+            **_flat({"analysis": settings.get("analysis", {})}),
+            **_flat({"parameters": {group: parameters[group] for group in ("wood", "code", "design")}}),
+            **spacing,
+            # Each era is solved apart, so its weight matters here only if it is zero.
+            "the eras in parameters.inventory.era_mix": [era for era, weight in mix.items() if weight],
+        },
+        **({"pipes": pipes} if pipes else {}),
+        "output": {"scenario": inputs.scenario.model_dump(mode="json")},
+    }
+
+
+def stage_keys(inputs: Inputs) -> dict[str, str]:
+    """A short digest for each stage, of all that it and the stages it is built on depend on."""
+    keys: dict[str, str] = {}
+    for stage, own in dependencies(inputs).items():
+        whole = json.dumps([own, [keys[earlier] for earlier in _BUILT_ON[stage] if earlier in keys]], sort_keys=True)
+        keys[stage] = hashlib.sha256(whole.encode()).hexdigest()[:16]
+    return keys
+
+
+def _imaging_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> tuple[Dependencies, Dependencies]:
+    """What the chains depend on; and what only the field made from them does. So a longer chain continues a shorter."""
+    if "imaging" not in settings:
+        return {}, {}
+    chains = _flat({"imaging": settings["imaging"], "parameters": {"imaging": parameters["imaging"]}})
+    chains.pop("imaging.sampler.checkpoint_s", None)
+    late = [f"imaging.{key}" for key in ("broadband", "crossover_hz", "duration_s", "sampler.steps")]
+    late += [f"parameters.imaging.{key}" for key in ("borehole_spread", "neighbours", "spreading_power")]
+    return chains, {key: chains.pop(key) for key in late if key in chains}
+
+
+def _pipe_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> Dependencies:
+    """Not what only sorts the results, nor which library solves, since they agree to the tolerance."""
+    late = ("file", "flag_strain", "max_hot_spots", "repair_rate", "solver", "petsc_options", "checkpoint_s")
+    model = {
+        key: value for key, value in parameters["pipes"].items() if not key.startswith(("isoyama", "ala_", "unlisted"))
+    }
+    model["joints"] = {material: {"spacing_m": joint["spacing_m"]} for material, joint in model["joints"].items()}
+    options = {key: value for key, value in settings["pipes"].items() if key not in late}
+    return _flat({"pipes": options, "parameters": {"pipe_inventory": parameters["pipe_inventory"], "pipes": model}})
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> Dependencies:
+    flat: Dependencies = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
