@@ -13,7 +13,7 @@ from urbansim_meshing.line_network import LineNetwork
 
 _GROWTH = 0.3  # of a beam's length, for each unit of distance from a place that needs short ones
 _MARK_REACH_M = 2.0
-_ARC_STEP = math.pi / 16
+_ARC_STEP = math.pi / 8
 # Long edges are cut into members of at most this, to share evenly among ranks and to stay in the cache.
 _MEMBER_BEAMS = 200
 

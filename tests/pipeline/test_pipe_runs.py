@@ -170,7 +170,7 @@ def test_the_example_has_the_published_size(tmp_path):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 def test_a_stopped_run_resumes_within_a_case_on_other_ranks(stop, tmp_path):
     lines = [[(x, 0), (x, 900)] for x in range(0, 901, 300)] + [[(0, y), (900, y)] for y in range(0, 901, 300)]
-    keys = {"azimuths_deg": [30], "step_s": 0.01, "flag_strain": 0.0015, "checkpoint_s": 0.3}
+    keys = {"azimuths_deg": [30], "step_s": 0.02, "flag_strain": 0.0015, "checkpoint_s": 0.3}
     scenario = write(tmp_path, [*lines, [(10, 10), (200, 40)]], [STEEL] * 8 + [IRON], **keys)
     with subprocess.Popen(
         [*COMMAND, "run", scenario, "-o", tmp_path / "stopped"], stderr=subprocess.DEVNULL
@@ -207,8 +207,8 @@ def test_bad_petsc_options_are_bad_input_on_two_ranks(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "counts", "kilometres"),
     [
-        ({"file": "pipes/plateau_nagaoka/*.gml"}, (581, 498), 13.8),
-        ({"file": "pipes/epanet/ky4.inp", "crs": "EPSG:3547", "step_s": 0.2}, (1156, 1156), 260.2),
+        ({"file": "pipes/plateau_nagaoka/*.gml", "step_s": 0.1}, (581, 498), 13.8),
+        ({"file": "pipes/epanet/ky4.inp", "crs": "EPSG:3547", "step_s": 0.4}, (1156, 1156), 260.2),
     ],
 )
 def test_real_networks_run(keys, counts, kilometres, data, tmp_path):

@@ -11,6 +11,7 @@ from tests.verification import opensees_pipes
 from urbansim.pipes.model import build_model
 from urbansim.pipes.options import Pipes
 from urbansim.scenario.schema import AllParameters
+from urbansim_meshing import beams
 from urbansim_solvers.buried_pipes.frame import EA, EI, GA
 
 ELASTIC = np.full(3, 1e12)
@@ -101,7 +102,7 @@ def test_a_pipe_that_slips_in_part_across_an_opening_fault():
     converges("Opening fault", error_at, [8.0, 4.0, 2.0, 1.0])
 
 
-def small_network(tmp_path):
+def small_network(tmp_path, **keys):
     """Through the readers and the mesh: a drawn arc, two elbows, a tee and a reducer, over sloping ground."""
     arc = [(40 + 6 * np.sin(a), 6 - 6 * np.cos(a), -0.6) for a in np.linspace(0, np.pi / 2, 7)]
     lines = {
@@ -112,7 +113,7 @@ def small_network(tmp_path):
     sizes = [{"diameter": size, "material": "steel"} for size in lines for _ in lines[size]]
     network = pipe_files.read(pipe_files.write_geojson(tmp_path / "network.geojson", drawn, sizes), z="elevation")
     assert {"bend", "tee", "reducer"} <= set(network.graph.kind)
-    return build_model(network, Pipes(file="network.geojson"), AllParameters.default().pipes, ()).frame
+    return build_model(network, Pipes(file="network.geojson", **keys), AllParameters.default().pipes, ()).frame
 
 
 def test_a_network_with_bends_and_a_tee_against_opensees(tmp_path):
@@ -122,7 +123,9 @@ def test_a_network_with_bends_and_a_tee_against_opensees(tmp_path):
     times = np.arange(1, 81) / 40
     ours = solve(frame, wave, times)[1]
     theirs, _ = opensees_pipes.peaks(frame, np.array([wave(frame.positions, time) for time in times]))
-    errors = {name: np.abs(ours[name][frame.beams] - values).max() / values.max() for name, values in theirs.items()}
+    errors = {
+        name: float(np.abs(ours[name][frame.beams] - values).max() / values.max()) for name, values in theirs.items()
+    }
     each = np.abs(ours["strain"][frame.beams] / theirs["strain"] - 1).max()
     slipped = [(ours[name][frame.beams] > 0).mean() for name in ("axial_slip", "transverse_slip")]
     print(
@@ -131,3 +134,14 @@ def test_a_network_with_bends_and_a_tee_against_opensees(tmp_path):
     )
     assert min(slipped) > 0.2
     assert max(*errors.values(), each) < 0.02
+
+
+def test_the_default_mesh_is_fine_enough_at_elbows_and_tees(tmp_path, monkeypatch):
+    def peak(frame):
+        return solve(frame, wave, np.arange(1, 41) / 20)[1]["strain"].max()
+
+    default = peak(small_network(tmp_path))
+    monkeypatch.setattr(beams, "_ARC_STEP", np.pi / 64)
+    error = default / peak(small_network(tmp_path, element_m=0.05)) - 1
+    print(f"\nThe default mesh against beams of 5 cm and chords of 3°: {error:.2%}")
+    assert abs(error) < 0.02

@@ -15,7 +15,7 @@ from urbansim.examples.shaking import as_csv, generated_motion
 from urbansim.examples.town import in_degrees
 
 SIZE_M = (1460.0, 760.0)
-_STREETS, _MISSING, _SPURS = (19, 12), 0.17, 40
+_STREETS, _MISSING, _SPURS = (19, 12), 0.16, 40
 
 _SCENARIO = """\
 # Generated: the network, the shape of the ground and the record are made up. docs/pipes.md describes [pipes].

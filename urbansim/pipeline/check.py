@@ -31,7 +31,8 @@ _DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2000, 150
 _DECONVOLUTION_PER_SAMPLE, _DECONVOLUTION_PER_ELEMENT = 2.5e4, 1e3
 _TYPICAL_STOREYS = 3
 _PER_PIPE_STATION_STEP, _STATIONS_PER_RANK, _MEMORY_PER_PIPE_STATION, _DISK_PER_PIPE_STATION = 700, 5000, 1500, 400
-_CURVATURES, _SAMPLER_OVERHEAD = 20, 1.3
+_PER_MEMBER = 8  # in stations
+_CURVATURES, _SAMPLER_OVERHEAD = 30, 2.0
 
 
 def inspect(scenario: Scenario, progress: Progress, inputs: Inputs | None = None) -> dict[str, Any]:
@@ -96,7 +97,10 @@ def _deconvolution_cost(prepared: Prepared, index: int) -> float:
 
 
 def _pipe_steps(prepared: Prepared) -> float:
-    """Stations times steps. The strong shaking is taken to last as long as in the first record, before any soil."""
+    """Stations times steps, before any replay for hot spots.
+
+    The strong shaking is taken to last as long as in the first record, before any soil.
+    """
     if not (pipework := prepared.pipework):
         return 0.0
     frame, total = pipework.model.frame, 0.0
@@ -108,7 +112,10 @@ def _pipe_steps(prepared: Prepared) -> float:
                 load,
                 motion=GroundMotion(bare, pipework.model.network.crs, load.motion.extent, np.zeros(1), 1, lambda: None),
             )
-        total += len(load.times) * np.diff(frame.starts)[members_near(frame, members_in(frame, case.zone))].sum()
+        total += (
+            len(load.times)
+            * (np.diff(frame.starts)[members_near(frame, members_in(frame, case.zone))] + _PER_MEMBER).sum()
+        )
     return float(total)
 
 

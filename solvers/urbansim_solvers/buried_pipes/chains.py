@@ -77,9 +77,9 @@ def _factor_beam(beams: Any, tangent: NDArray, pivots: Any, condensed: NDArray) 
             )
             f11, f12, f22 = f11 - t11 * s11 - t12 * s12, f12 - t11 * s21 - t12 * s22, f22 - t21 * s21 - t22 * s22
             s11, s12, s21, s22 = t11 * a + t12 * b, -t11 * b - t12 * d, t21 * a + t22 * b, -t21 * b - t22 * d
-    condensed[0, 0], condensed[0, 1], condensed[1, 0], condensed[1, 1] = f11, f12, f12, f22
+    condensed[0, 0], condensed[0, 1], condensed[1, 1] = f11, f12, f22
     condensed[0, 2], condensed[0, 3], condensed[1, 2], condensed[1, 3] = s11, s12, s21, s22
-    condensed[2, 2], condensed[2, 3], condensed[3, 2], condensed[3, 3] = p11, p12, p12, p22
+    condensed[2, 2], condensed[2, 3], condensed[3, 3] = p11, p12, p22
 
 
 @inlined
@@ -132,6 +132,29 @@ def _search(
     return share
 
 
+@inlined
+def lone_beam(
+    bends: bool, law: Springs, beams: NDArray, n: int, ends: tuple[float, float, float, float], rest: NDArray,
+    tangent: NDArray, condensed: NDArray, actions: NDArray,
+) -> bool:  # fmt: skip
+    """As ``relax``, for a member with no inner station. Elbows are made of these, so they can be most of a network."""
+    (u0, s0, u1, s1), reach = ends, beams[REACH, n]
+    (first, k0), (second, k1) = spring(u0 - rest[n], law), spring(u1 - rest[n + 1], law)
+    a, b, c, d = (
+        (beams[K11, n], beams[K12, n], beams[K22, n], beams[K24, n]) if bends else (beams[AXIAL, n], 0.0, 0.0, 0.0)
+    )
+    shear = a * (u0 - u1) + b * (s0 + s1)
+    actions[0], actions[2] = reach * first + shear, reach * second - shear
+    actions[1], actions[3] = b * (u0 - u1) + c * s0 + d * s1, b * (u0 - u1) + d * s0 + c * s1
+    if tangent[n] == reach * k0 and tangent[n + 1] == reach * k1:
+        return False
+    tangent[n], tangent[n + 1] = reach * k0, reach * k1
+    condensed[0, 0], condensed[0, 1], condensed[0, 2], condensed[0, 3] = a + tangent[n], b, -a, b
+    condensed[1, 1], condensed[1, 2], condensed[1, 3] = c, -b, d
+    condensed[2, 2], condensed[2, 3], condensed[3, 3] = a + tangent[n + 1], -b, c
+    return True
+
+
 @kernel
 def relax(
     bends: bool,
@@ -168,7 +191,7 @@ def relax(
         for n in range(1, last):
             force[n] = k[n] * (u[n + 1] - u[n]) - k[n - 1] * (u[n] - u[n - 1]) - held[n]
 
-    converged, changed = last == 1, False
+    converged = changed = False
     for _ in range(_ITERATIONS):
         if stale:
             for n in range(last + 1):

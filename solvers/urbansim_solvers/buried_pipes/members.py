@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from urbansim_solvers.buried_pipes import chains
 from urbansim_solvers.buried_pipes.frame import EA, EI, FIBRE, GA, GJ, Frame
 from urbansim_solvers.compiling import inlined, kernel
+from urbansim_solvers.simd_rows import WIDTH, get, plus, put, times
 
 # For each beam. `strain` is |membrane| + bending at one instant, and `time` is when that peaks.
 PEAKS = ("strain", "time", "tension", "compression", "bending", "axial_slip", "transverse_slip")
@@ -25,6 +26,7 @@ SNAPSHOT = {
 _SPIN = 1e-8
 # A member whose ends have moved by less than this share of the tolerance is not solved again.
 _UNMOVED = 1e-3
+_SPRUNG = (0, 1, 3)  # the rows of a motion on which the three springs act
 
 
 class Members:
@@ -58,6 +60,10 @@ class Members:
             ],
             axis=1,
         )
+        self._turn = np.pad(self._turn, ((0, 0), (0, 0), (0, WIDTH - 6)))
+        # By station, so that one sweep serves members of any length: where the springs yield, 1 / EA and FIBRE.
+        limits = (frame.strength / frame.stiffness).reshape(-1, 6)[frame.member]
+        self._by_station = np.column_stack([limits, 1 / section[:, EA], section[:, FIBRE]]).T.copy()
         self._laws = np.concatenate([frame.stiffness, frame.strength], axis=2)
 
         # As of the last step that converged. `drift` is how fast the pipe then moved through the ground.
@@ -69,13 +75,13 @@ class Members:
         self._tangent, self._pivots = np.full((3, stations), -1.0), np.zeros((7, stations))
         self._condensed, self._actions = np.zeros((members, 3, 4, 4)), np.zeros((members, 3, 4))
         self._work = np.zeros((7, np.diff(frame.starts).max(initial=0)))
-        self.blocks = np.zeros((members, 3, 6, 6))  # at the first end, between the ends, and at the second
+        self.blocks = np.zeros((members, 4, 6, WIDTH))  # by end and end
 
     def predict(self, ground: NDArray, size: float) -> None:
         """Start a step to ``ground[station, 3]``: follow it, and go on slipping as before."""
         kept = self.kept
         _predict(
-            self.frame.starts,
+            self.frame.member,
             self.frame.axes,
             ground,
             size,
@@ -99,17 +105,7 @@ class Members:
         )  # fmt: skip
 
     def commit(self, size: float, time: float) -> None:
-        _commit(
-            self.frame.starts,
-            self.frame.section,
-            self._laws,
-            self._beams,
-            self._motion,
-            self._rest,
-            size,
-            time,
-            *self.kept.values(),
-        )
+        _commit(self._by_station, self._beams, self._motion, self._rest, size, time, *self.kept.values())
 
     def snapshot(self, stations: NDArray, joints: NDArray) -> NDArray:
         """``[station, SNAPSHOT]`` as committed. A member's last station has the strains of its last beam."""
@@ -118,14 +114,14 @@ class Members:
         last = frame.starts[member + 1] - 1
         beam, share = np.minimum(stations, last - 1), frame.along[stations] / frame.along[last]
         first, second = (
-            np.einsum("ij,ij->i", joints[frame.ends[member, end]], self._turn[member, 5]) for end in (0, 1)
+            np.einsum("ij,ij->i", joints[frame.ends[member, end]], self._turn[member, 5, :6]) for end in (0, 1)
         )
         local = np.column_stack([motion[:, stations].T, first + share * (second - first)])
         strains = np.empty((len(stations), 2))
         _strains_at(beam, frame.section[member], self._beams, motion, strains)
         return np.column_stack(
             [
-                np.einsum("ij,ijk->ik", local, self._turn[member]),
+                np.einsum("ij,ijk->ik", local, self._turn[member, :, :6]),
                 np.einsum("ji,ijk->ik", self.kept["ground"][:, stations], frame.axes[member]),
                 self.kept["slip"][:, stations].T,
                 strains,
@@ -147,22 +143,20 @@ def _rows(table: NDArray, first: int, last: int) -> Any:
 
 @kernel
 def _predict(
-    starts: NDArray, axes: NDArray, target: NDArray, size: float, kept: NDArray, drift: NDArray, ground: NDArray,
+    member: NDArray, axes: NDArray, target: NDArray, size: float, kept: NDArray, drift: NDArray, ground: NDArray,
     slip: NDArray, motion: NDArray, rest: NDArray,
 ) -> None:  # fmt: skip
-    for member in range(len(axes)):
-        first, last = starts[member], starts[member + 1]
+    for n in range(len(member)):
+        own = axes[member[n]]
         for axis in range(3):
-            x, y, z = axes[member, axis]
-            row, goal = max(0, 2 * axis - 1), target[first:last]
-            u, before, rate = motion[row, first:last], kept[row, first:last], drift[row, first:last]
-            still, soil, slid = rest[axis, first:last], ground[axis, first:last], slip[axis, first:last]
-            for n in range(last - first):
-                moved = x * goal[n, 0] + y * goal[n, 1] + z * goal[n, 2]
-                u[n], still[n] = before[n] + size * rate[n] + moved - soil[n], moved + slid[n]
-    for row in (2, 4):
-        for n in range(motion.shape[1]):
+            rest[axis, n] = own[axis, 0] * target[n, 0] + own[axis, 1] * target[n, 1] + own[axis, 2] * target[n, 2]
+    for row in range(5):
+        for n in range(len(member)):
             motion[row, n] = kept[row, n] + size * drift[row, n]
+    for axis, row in enumerate(_SPRUNG):
+        for n in range(len(member)):
+            motion[row, n] += rest[axis, n] - ground[axis, n]
+            rest[axis, n] += slip[axis, n]
 
 
 @inlined
@@ -171,28 +165,44 @@ def _dot(a: NDArray, b: NDArray) -> float:
 
 
 @inlined
-def _add_outer(block: NDArray, scale: float, left: NDArray, right: NDArray) -> None:
-    for row in range(6):
-        if left[row]:
-            for column in range(6):
-                block[row, column] += scale * left[row] * right[column]
+def _entry(condensed: NDArray, axis: int, row: int, column: int) -> float:
+    """Only the upper triangle is kept."""
+    return float(condensed[axis, min(row, column), max(row, column)])
 
 
 @kernel
 def _to_blocks(condensed: NDArray, turn: NDArray, twist: float, spin: float, blocks: NDArray) -> None:
-    for number in range(3):
-        block, left, right = blocks[number], 2 * (number == 2), 2 * (number > 0)
-        for row in range(6):
-            for column in range(6):
-                block[row, column] = 0
-        _add_outer(block, condensed[0, left, right], turn[0], turn[0])
-        _add_outer(block, -twist if number == 1 else twist + spin, turn[5], turn[5])
-        for axis in (1, 2):
-            for i in range(2):
-                for j in range(2):
-                    _add_outer(
-                        block, condensed[axis, left + i, right + j], turn[2 * axis - 1 + i], turn[2 * axis - 1 + j]
-                    )
+    for block in range(4):
+        left, right = 2 * (block // 2), 2 * (block % 2)
+        local = (
+            times(_entry(condensed, 0, left, right), get(turn, 0)),
+            plus(
+                times(_entry(condensed, 1, left, right), get(turn, 1)),
+                _entry(condensed, 1, left, right + 1),
+                get(turn, 2),
+            ),
+            plus(
+                times(_entry(condensed, 1, left + 1, right), get(turn, 1)),
+                _entry(condensed, 1, left + 1, right + 1),
+                get(turn, 2),
+            ),
+            plus(
+                times(_entry(condensed, 2, left, right), get(turn, 3)),
+                _entry(condensed, 2, left, right + 1),
+                get(turn, 4),
+            ),
+            plus(
+                times(_entry(condensed, 2, left + 1, right), get(turn, 3)),
+                _entry(condensed, 2, left + 1, right + 1),
+                get(turn, 4),
+            ),
+            times(twist + spin if left == right else -twist, get(turn, 5)),
+        )
+        for i in range(6):
+            row = times(turn[0, i], local[0])
+            for k in range(1, 6):
+                row = plus(row, turn[k, i], local[k])
+            put(blocks, 6 * block + i, row)
 
 
 @kernel
@@ -205,9 +215,9 @@ def _respond(
     for member in range(len(ends)):
         first, last, turn = starts[member], starts[member + 1], turns[member]
         here, there, force = joints[ends[member, 0]], joints[ends[member, 1]], tolerance * section[member, EA]
-        own, stiffness_changed = _rows(beams, first, last), False
+        stiffness_changed = False
         for axis in range(3):
-            row, bends = max(0, 2 * axis - 1), axis > 0
+            row, bends = _SPRUNG[axis], axis > 0
             u, slope = motion[row, first:last], motion[row + 1, first:last]
             u0, u1 = _dot(turn[row], here), _dot(turn[row], there)
             s0, s1 = (_dot(turn[row + 1], here), _dot(turn[row + 1], there)) if bends else (slope[0], slope[-1])
@@ -217,6 +227,13 @@ def _respond(
                 continue
             u[0], u[-1], slope[0], slope[-1] = u0, u1, s0, s1
             law, at = laws[member, axis], max(0, 3 * axis - 2)
+            if last - first == 2:
+                stiffness_changed |= chains.lone_beam(
+                    bends, (law[0], law[1], law[2], law[3]), beams, first, (u0, s0, u1, s1), rest[axis],
+                    tangent[axis], k, actions[member, axis],
+                )  # fmt: skip
+                continue
+            own = _rows(beams, first, last)
             factors = pivots[at, first:last], pivots[at + 1, first:last], pivots[at + 2, first:last]
             converged, changed = chains.relax(
                 bends, (law[0], law[1], law[2], law[3]), own, (u, slope), rest[axis, first:last],
@@ -254,45 +271,36 @@ def _strains_at(stations: NDArray, section: NDArray, beams: NDArray, motion: NDA
 
 @kernel
 def _commit(
-    starts: NDArray, section: NDArray, laws: NDArray, beams: NDArray, motion: NDArray, rest: NDArray, size: float,
-    time: float, kept: NDArray, drift: NDArray, ground: NDArray, slip: NDArray, peaks: NDArray,
+    by_station: NDArray, beams: NDArray, motion: NDArray, rest: NDArray, size: float, time: float, kept: NDArray,
+    drift: NDArray, ground: NDArray, slip: NDArray, peaks: NDArray,
 ) -> None:  # fmt: skip
-    for member in range(len(section)):
-        first, last = starts[member], starts[member + 1]
-        for axis in range(3):
-            row, law = max(0, 2 * axis - 1), laws[member, axis]
-            forwards, backwards = law[2] / law[0], law[3] / law[1]
-            u, before, rate = motion[row, first:last], kept[row, first:last], drift[row, first:last]
-            still, soil, slid = rest[axis, first:last], ground[axis, first:last], slip[axis, first:last]
-            for n in range(last - first):
-                moved, stretch = still[n] - slid[n], u[n] - still[n]
-                rate[n] = (u[n] - before[n] - moved + soil[n]) * (1 / size)
-                before[n], soil[n] = u[n], moved
-                slid[n] += stretch - min(max(stretch, -backwards), forwards)
-        for row in (2, 4):
-            u, before, rate = motion[row, first:last], kept[row, first:last], drift[row, first:last]
-            for n in range(last - first):
-                rate[n], before[n] = (u[n] - before[n]) * (1 / size), u[n]
+    """A member's last station starts a beam of no stiffness, whose peaks mean nothing."""
+    count = motion.shape[1]
+    for row in range(5):
+        u, before, rate = motion[row], kept[row], drift[row]
+        for n in range(count):
+            rate[n], before[n] = (u[n] - before[n]) * (1 / size), u[n]
+    for axis, row in enumerate(_SPRUNG):
+        u, rate, still, soil, slid = motion[row], drift[row], rest[axis], ground[axis], slip[axis]
+        forwards, backwards = by_station[2 * axis], by_station[2 * axis + 1]
+        for n in range(count):
+            moved, stretch = still[n] - slid[n], u[n] - still[n]
+            rate[n] -= (moved - soil[n]) * (1 / size)
+            soil[n] = moved
+            slid[n] += stretch - min(max(stretch, -backwards[n]), forwards[n])
 
-        own, axial, fibre = _rows(beams, first, last), 1 / section[member, EA], section[member, FIBRE]
-        now = (
-            motion[0, first:last],
-            motion[1, first:last],
-            motion[2, first:last],
-            motion[3, first:last],
-            motion[4, first:last],
+    own, now = _rows(beams, 0, count), (motion[0], motion[1], motion[2], motion[3], motion[4])
+    worst, when, tension, compression, bent, along = _rows(peaks, 0, count)
+    axial, fibre, across, x, y, z = by_station[6], by_station[7], peaks[6], slip[0], slip[1], slip[2]
+    for n in range(count - 1):
+        membrane, bending = _strains(own, now, n, axial[n], fibre[n])
+        strain = abs(membrane) + bending
+        when[n], worst[n] = time if strain > worst[n] else when[n], max(strain, worst[n])
+        tension[n], compression[n], bent[n] = (
+            max(tension[n], membrane),
+            max(compression[n], -membrane),
+            max(bent[n], bending),
         )
-        worst, when, tension, compression, bent, along = _rows(peaks, first, last)
-        across, x, y, z = peaks[6, first:last], slip[0, first:last], slip[1, first:last], slip[2, first:last]
-        for n in range(last - first - 1):
-            membrane, bending = _strains(own, now, n, axial, fibre)
-            strain = abs(membrane) + bending
-            when[n], worst[n] = time if strain > worst[n] else when[n], max(strain, worst[n])
-            tension[n], compression[n], bent[n] = (
-                max(tension[n], membrane),
-                max(compression[n], -membrane),
-                max(bent[n], bending),
-            )
-        for n in range(last - first - 1):
-            along[n] = max(along[n], abs(x[n]), abs(x[n + 1]))
-            across[n] = max(across[n], math.sqrt(max(y[n] ** 2 + z[n] ** 2, y[n + 1] ** 2 + z[n + 1] ** 2)))
+    for n in range(count - 1):
+        along[n] = max(along[n], abs(x[n]), abs(x[n + 1]))
+        across[n] = max(across[n], math.sqrt(max(y[n] ** 2 + z[n] ** 2, y[n + 1] ** 2 + z[n + 1] ** 2)))

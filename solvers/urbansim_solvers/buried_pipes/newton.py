@@ -15,7 +15,7 @@ from urbansim_solvers.buried_pipes.reduction import Reduction
 from urbansim_solvers.ranks import World
 
 _SEARCHES = 12
-_MEMBER_COST = 12.0  # in stations: a member's fixed work, with its joint's
+_MEMBER_COST = 8.0  # in stations: a member's fixed work, with its joint's
 _ANCHOR_M = 1e-3  # an anchor is as stiff as this much pipe
 
 
