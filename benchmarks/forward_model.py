@@ -21,6 +21,7 @@ from urbansim.imaging.mechanism import double_couple
 from urbansim_solvers import layered
 
 DT_S, SAMPLES, TOP_HZ, ROUNDS, CALLS = 0.125, 656, 1.0, 5, 200
+FINER = 1.25  # than our usual wavenumber step, whose error is a shade above PyGRT's
 TENSOR = 1e17 * double_couple(280, 40, 60)
 NORTH, EAST = case.positions()[:, : case.FITTED] - case.TRUE_SOURCE[:2, None]
 DEPTH_M = case.TRUE_SOURCE[2]
@@ -28,7 +29,7 @@ DEPTH_M = case.TRUE_SOURCE[2]
 
 def ours(medium: layered.Medium, omega: NDArray) -> NDArray:
     distance = np.hypot(NORTH, EAST)
-    step = layered.wavenumber_step(medium.vp.max(), distance.max(), DT_S * SAMPLES)
+    step = layered.wavenumber_step(medium.vp.max(), distance.max(), FINER * DT_S * SAMPLES)
     greens = layered.Integrands(medium, DEPTH_M, np.zeros(1), omega, step, distance.min()).greens(
         distance, np.zeros(16, int)
     )

@@ -16,7 +16,7 @@ ROUNDS = 3
 
 def main() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
-        scenario = published_imaging.write_scenario(Path(scratch), 0.05, 1, burn_in=200, steps=200)
+        scenario = published_imaging.write_scenario(Path(scratch), 0.05, 1, replicas=8, burn_in=200, steps=300)
 
         def imaging_s(ranks: int) -> float:
             results = urbansim.run(scenario, Path(scratch, str(ranks)), ranks=ranks, overwrite=True)

@@ -109,6 +109,8 @@ def contents(folder):
 
     with h5py.File(folder / "results.h5") as file:
         file.visititems(add)
+    if not (folder / "results.gpkg").exists():
+        return found
     with contextlib.closing(sqlite3.connect(folder / "results.gpkg")) as database:
         for (layer,) in database.execute("SELECT table_name FROM gpkg_contents").fetchall():
             rows = database.execute(f"SELECT * FROM {layer}").fetchall()
