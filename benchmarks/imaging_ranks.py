@@ -1,5 +1,6 @@
 """The imaging stage on two ranks against one, on the published synthetic test with short chains."""
 
+import json
 import sys
 import tempfile
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 import urbansim
 from benchmarks.common import machine, verdict
-from tests.support import contents
+from tests.support import cli, contents
 from tests.verification import published_imaging
 
 ROUNDS = 3
@@ -16,11 +17,22 @@ ROUNDS = 3
 
 def main() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
-        scenario = published_imaging.write_scenario(Path(scratch), 0.05, 1, replicas=8, burn_in=200, steps=300)
+        scenario = published_imaging.write_scenario(Path(scratch), 0.05, 1, replicas=8, burn_in=300, steps=500)
 
         def imaging_s(ranks: int) -> float:
-            results = urbansim.run(scenario, Path(scratch, str(ranks)), ranks=ranks, overwrite=True)
-            return results.summary["run"]["stage_s"]["imaging"]
+            # A new process on both sides, so that both pay for loading.
+            done = cli(
+                "run",
+                scenario,
+                "-o",
+                Path(scratch, str(ranks)),
+                "--ranks",
+                ranks,
+                "--overwrite",
+                "--json",
+                timeout=None,
+            )
+            return json.loads(done.stdout)["run"]["stage_s"]["imaging"]
 
         urbansim.check(scenario)  # fills the kernel cache
         # In turns, so that a change in the machine's speed falls on both sides.

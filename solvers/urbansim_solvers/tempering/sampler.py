@@ -20,6 +20,7 @@ from urbansim_solvers.tempering.replica import Point, Replica, dispersed, scout
 from urbansim_solvers.tempering.target import Target
 
 STEPS_PER_ROUND = 2
+_ROUNDS_APART = 50
 # What happens when, as shares of the burn-in.
 _CLIMB_AT = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3)
 _SCOUT_AT, _SCOUTS = (0.0, 0.06, 0.13), 0.25  # the share of the rungs, from the hottest
@@ -75,12 +76,9 @@ def sample(
             run.restore(saved)
     due = time.monotonic() + plan.checkpoint_s
     while run.round < run.rounds:
-        with world.together():
-            own = {slot: run.advance(slot) for slot in run.own}
-        results, wanted = zip(*world.allgather((own, time.monotonic() > due)), strict=True)
-        run.exchange({slot: result for part in results for slot, result in part.items()})
+        wanted = run.go_on(due)
         report(run.round / run.rounds)
-        if wanted[0] or run.round == run.rounds:
+        if wanted or run.round == run.rounds:
             state = run.state()
             world.on_root(lambda state=state: save(state))  # type: ignore[misc]
             due = time.monotonic() + plan.checkpoint_s
@@ -112,6 +110,31 @@ class _Run:
     def _at(self, shares: tuple[float, ...]) -> bool:
         return self.round < self.burning and any(self.round == int(share * self.burning) for share in shares)
 
+    def go_on(self, due: float) -> bool:
+        """Collective: one round, or several. Returns whether rank 0's clock has passed ``due``."""
+        world, rungs, first = self.world, self.plan.replicas, self.round
+        if world.size == 1 or self.plan.chains % world.size:
+            with world.together():
+                own = {slot: self.advance(slot) for slot in self.own}
+            results, late = zip(*world.allgather((own, time.monotonic() > due)), strict=True)
+            self.exchange({slot: result for part in results for slot, result in part.items()})
+            return bool(late[0])
+
+        # Each rank has whole ladders, so none need wait for another's slow round.
+        with world.together():
+            while self.round < min(first + _ROUNDS_APART, self.rounds):
+                self.exchange({slot: self.advance(slot) for slot in self.own})
+        steps = slice(first * STEPS_PER_ROUND, self.round * STEPS_PER_ROUND)
+        news = [
+            (chain, self.ladders[chain], self.points[chain * rungs : (chain + 1) * rungs], self.trace[chain, steps])
+            for chain in (slot // rungs for slot in self.own[::rungs])
+        ]
+        parts, late = zip(*world.allgather((news, time.monotonic() > due)), strict=True)
+        for chain, ladder, points, trace in (each for part in parts for each in part):
+            self.ladders[chain], self.points[chain * rungs : (chain + 1) * rungs] = ladder, points
+            self.trace[chain, steps] = trace
+        return bool(late[0])
+
     def advance(self, slot: int) -> tuple[Point, NDArray | None]:
         chain, rung = divmod(slot, self.plan.replicas)
         rng = np.random.default_rng([self.plan.seed, self.round, slot + 1])
@@ -136,10 +159,15 @@ class _Run:
 
     def exchange(self, results: Mapping[int, tuple[Point, NDArray | None]]) -> None:
         rng, rungs = np.random.default_rng([self.plan.seed, self.round, 0]), self.plan.replicas
-        steps, sources = slice(self.round * STEPS_PER_ROUND, (self.round + 1) * STEPS_PER_ROUND), []
+        steps, sources = slice(self.round * STEPS_PER_ROUND, (self.round + 1) * STEPS_PER_ROUND), list[int]()
         scouted = self._at(_SCOUT_AT)
         self.round += 1
         for chain, ladder in enumerate(self.ladders):
+            if chain * rungs not in results:
+                # Another rank's ladder. Its draws are passed over, so that the others' stay the same.
+                rng.random(len(range(self.round % 2, rungs - 1, 2)))
+                sources += range(chain * rungs, (chain + 1) * rungs)
+                continue
             self.trace[chain, steps] = results[chain * rungs][1]
             misfits = [results[chain * rungs + rung][0].misfit for rung in range(rungs)]
             sources += (chain * rungs + ladder.exchange(misfits, self.round % 2, self.target, rng)).tolist()
@@ -152,7 +180,7 @@ class _Run:
                 ladder.respace()
             if self.round == self.burning:
                 ladder.forget()
-        self.points = [results[source][0] for source in sources]
+        self.points = [results[source][0] if source in results else self.points[source] for source in sources]
         self.memos = {slot: self.memos.get(sources[slot]) for slot in self.own}
 
     def _spread_best(self, points: list[Point], sources: list[int], ladder: Ladder) -> list[int]:
