@@ -47,7 +47,7 @@ win_utc_offset_h = 9
 band_hz = [0.1, 0.7]
 window_s = [0, 35]              # from the origin time
 left_out = ["E.X08M", "E.X15M"] # not fitted, to test the image
-sampler = { replicas = 14, burn_in = 500, steps = 500 }
+sampler = { replicas = 14, burn_in = 500, steps = 1000 }
 layers = [                      # starting values
   { thickness_m = 300, vp_m_s = 1900, vs_m_s = 600, density_kg_m3 = 1950, qp = 170, qs = 100 },
   { thickness_m = 1400, vp_m_s = 2500, vs_m_s = 1100, density_kg_m3 = 2150, qp = 340, qs = 200 },
