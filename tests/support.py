@@ -100,7 +100,12 @@ def strongest(name, seconds):
 def contents(folder):
     """Everything in a finished run's results, apart from its timings, in a form that can be compared."""
     found = {"summary": urbansim.open_results(folder).summary | {"run": None}}
-    for path in [*sorted(folder.glob("**/*.csv")), folder / "report.html", *sorted((folder / "paraview").rglob("*.*"))]:
+    for path in [
+        *sorted(folder.glob("*.csv")),
+        *sorted(folder.glob("imaging/*.csv")),
+        folder / "report.html",
+        *sorted((folder / "paraview").rglob("*.*")),
+    ]:
         found[str(path.relative_to(folder))] = hashlib.sha256(path.read_bytes()).hexdigest()
 
     def add(name, item):

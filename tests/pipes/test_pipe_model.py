@@ -97,10 +97,11 @@ def test_the_mesh_and_the_gauges_keep_the_length_and_part_the_kinds_of_pipe(tmp_
     model = build_model(network, Pipes(file="x", ends="anchored"), PARAMETERS, ())
     frame, lengths = model.frame, np.bincount(network.graph.line, network.graph.lengths())
     assert set(model.pipe) == {0}
-    assert frame.along[frame.starts[1:] - 1].sum() == pytest.approx(lengths[0], abs=0.002)
+    # An elbow's four chords are 3 mm shorter than its arc.
+    assert frame.along[frame.starts[1:] - 1].sum() == pytest.approx(lengths[0], abs=0.004)
     assert frame.positions[frame.starts[1:] - 1] == pytest.approx(frame.joints[frame.ends[:, 1]], abs=1e-9)
     assert (frame.anchored.sum(), np.diff(frame.starts).max() <= 201) == (2, True)
-    assert np.bincount(model.gauges.pipe, model.gauges.length_m) == pytest.approx(lengths, abs=0.002)
+    assert np.bincount(model.gauges.pipe, model.gauges.length_m) == pytest.approx(lengths, abs=0.004)
     assert (model.gauges.jointed == (model.gauges.pipe == 1)).all()
 
 
