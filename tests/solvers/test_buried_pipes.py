@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from tests.solvers.pipe_frames import GRID, STIFFNESS, STRENGTH, TIMES, frame_of, solve, street_grid, wave
 from tests.support import ROOT
 from urbansim_solvers.buried_pipes import SNAPSHOT, Settings, Solver, members
-from urbansim_solvers.buried_pipes.core import OptionError
 from urbansim_solvers.buried_pipes.frame import EA, EI, GA, GJ
 from urbansim_solvers.buried_pipes.ground import Stencils
+from urbansim_solvers.petsc_options import OptionError
 from urbansim_solvers.ranks import World
 
 

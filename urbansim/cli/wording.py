@@ -94,6 +94,8 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
             f"Strain:    {pipes['peak_strain']:.3%} at most; "
             f"{pipes['hot_spots']:,} hot spots, {pipes['flagged_length_m']:,.0f} m"
         )
+    if (levels := pipes.get("levels", {})).get("refined"):
+        lines.append(f"Walls:     of the worst {levels['refined']:,}, {_counts(levels['verdicts'])}")
     if pipes.get("jointed_length_m"):
         lines.append(f"Joints:    {pipes['joints_past_capacity_length_m']:,.0f} m of pipe past their capacity")
     if pipes.get("expected_repairs") is not None:

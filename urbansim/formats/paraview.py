@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,7 +20,7 @@ def write_surface(
 ) -> None:
     """A .vtp file. ``faces`` are arrays ``[face, corner]``, or one of lines; ``face_data`` runs through all."""
     from vtkmodules.util.numpy_support import numpy_to_vtk
-    from vtkmodules.vtkCommonCore import vtkObject, vtkPoints
+    from vtkmodules.vtkCommonCore import vtkPoints
     from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData
     from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
@@ -30,18 +31,28 @@ def write_surface(
     cells.SetData(*(numpy_to_vtk(values.astype(np.int32), deep=True) for values in (offsets, corners)))
     surface.SetPoints(vertices)
     (surface.SetLines if faces[0].shape[1] == 2 else surface.SetPolys)(cells)
-    for target, data in ((surface.GetCellData(), face_data), (surface.GetPointData(), point_data)):
-        for name, values in data.items():
-            array = numpy_to_vtk(values, deep=True)
-            array.SetName(name)
-            target.AddArray(array)
+    attach(surface.GetCellData(), face_data)
+    attach(surface.GetPointData(), point_data)
     surface.GetCellData().SetActiveScalars(next(iter(face_data)))
+    save(vtkXMLPolyDataWriter(), surface, path)
+
+
+def attach(target: Any, data: Mapping[str, NDArray]) -> None:
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+
+    for name, values in data.items():
+        array = numpy_to_vtk(values, deep=True)
+        array.SetName(name)
+        target.AddArray(array)
+
+
+def save(writer: Any, dataset: Any, path: Path) -> None:
+    from vtkmodules.vtkCommonCore import vtkObject
 
     vtkObject.GlobalWarningDisplayOff()
-    writer = vtkXMLPolyDataWriter()
     path.parent.mkdir(parents=True, exist_ok=True)
     writer.SetFileName(str(path))
-    writer.SetInputData(surface)
+    writer.SetInputData(dataset)
     writer.EncodeAppendedDataOff()
     writer.SetCompressionLevel(1)
     # VTK reports failure by its return value alone, and not at all for the last buffer it flushes.

@@ -61,6 +61,10 @@ class Results:
         """As in ``pipe_hot_spots.csv``."""
         return hdf5.read_table(self.folder / HDF5, "pipe_hot_spots")
 
+    def pipe_levels(self) -> pd.DataFrame:
+        """Each hot spot as beams, a shell and a solid, as in ``pipe_levels.csv``."""
+        return hdf5.read_table(self.folder / HDF5, "pipe_levels")
+
     def imaging(self, table: Literal["samples", "fit", "shaking"]) -> pd.DataFrame:
         """A table of the folder ``imaging``; empty if the run had none."""
         if table not in (known := ("samples", "fit", "shaking")):

@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from urbansim.pipeline.inputs import Inputs
+from urbansim.pipes.options import REFINED_KEYS, REFINED_PARAMETERS
 
 Dependencies = dict[str, Any]  # by scenario key or "file NAME"
 
@@ -102,8 +103,10 @@ def _pipe_dependencies(settings: dict[str, Any], parameters: dict[str, Any]) -> 
     model = {
         key: value for key, value in parameters["pipes"].items() if not key.startswith(("isoyama", "ala_", "unlisted"))
     }
+    # Shells and solids are saved under names of their own.
+    model = {key: value for key, value in model.items() if key not in REFINED_PARAMETERS}
     model["joints"] = {material: {"spacing_m": joint["spacing_m"]} for material, joint in model["joints"].items()}
-    options = {key: value for key, value in settings["pipes"].items() if key not in late}
+    options = {key: value for key, value in settings["pipes"].items() if key not in (*late, *REFINED_KEYS)}
     return _flat({"pipes": options, "parameters": {"pipe_inventory": parameters["pipe_inventory"], "pipes": model}})
 
 

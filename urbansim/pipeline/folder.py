@@ -20,7 +20,8 @@ from urbansim_solvers.ranks import World
 SUMMARY, REPORT, HDF5 = "summary.json", "report.html", "results.h5"
 CSV, GEOPACKAGE, PARAVIEW, BEDROCK = "buildings.csv", "results.gpkg", "paraview", "bedrock"
 IMAGING = "imaging"
-PIPES_CSV, HOT_SPOTS_CSV, HOT_SPOT_STATES = _PIPES = ("pipes.csv", "pipe_hot_spots.csv", "pipe_hot_spots.h5")
+_PIPES = ("pipes.csv", "pipe_hot_spots.csv", "pipe_hot_spots.h5", "pipe_levels.csv", "pipe_meshes")
+PIPES_CSV, HOT_SPOTS_CSV, HOT_SPOT_STATES, LEVELS_CSV, HOT_SPOT_MESHES = _PIPES
 RESULTS = (BEDROCK, IMAGING, *_PIPES, CSV, GEOPACKAGE, HDF5, PARAVIEW, REPORT, SUMMARY)
 # Users keep their own ParaView states beside ours, so that folder is replaced entry by entry.
 _PARAVIEW_ENTRIES = tuple(
@@ -35,6 +36,7 @@ _PARAVIEW_ENTRIES = tuple(
         "pipes.vtp",
         "pipes",
         "pipes.pvd",
+        "hot_spots",
     )
 )
 # The summary comes last: while it is there, the results beside it are whole and belong together.

@@ -12,11 +12,13 @@ import shapely
 
 from urbansim.buildings.cells import cell_outlines
 from urbansim.buildings.inventory import ERAS
-from urbansim.formats import csv_output, geopackage, hdf5
+from urbansim.formats import atomic, csv_output, geopackage, hdf5
 from urbansim.formats.arrow import as_arrow
 from urbansim.pipeline import city_model
 from urbansim.pipeline.building_table import SCHEMA, building_results
 from urbansim.pipeline.folder import CSV, GEOPACKAGE, HDF5, IMAGING, PARAVIEW, REPORT, RunFolder
+from urbansim.pipeline.hot_spot_files import pictures
+from urbansim.pipeline.hot_spot_stage import Refined
 from urbansim.pipeline.imaging_stage import Image
 from urbansim.pipeline.pipe_files import GEOMETRIES, write_pipes
 from urbansim.pipeline.pipe_stage import PipeResponse
@@ -37,6 +39,7 @@ class Findings:
 
     image: Image | None
     pipes: PipeResponse | None  # on rank 0
+    refined: list[Refined]  # likewise
     frame_times: list[float]
 
 
@@ -81,9 +84,10 @@ def write_outputs(
             own = _write_pieces(prepared, city, folder, pieces, times, world, progress) if city else {}
             if prepared.pipework and findings.pipes:
                 for name, table in write_pipes(
-                    staged, prepared, prepared.pipework, findings.pipes, so_far, world.poll
+                    staged, prepared, prepared.pipework, findings.pipes, findings.refined, so_far, world.poll
                 ).items():
                     pieces.put(name, "layer", table)
+                atomic.write_json(pieces.path("walls", "json"), pictures(findings.refined) if findings.refined else {})
         tallies = {name: each for part in world.gather(own) for name, each in part.items()}
 
     with progress.stage("output"):
@@ -191,9 +195,10 @@ def _write_geopackage(path: Path, pieces: _Pieces) -> None:
     schema = SCHEMA.append(pa.field("geometry", pa.binary()))
     if pieces.chunks:
         geopackage.write_layer(path, "buildings", "MultiPolygon", schema, pieces.each("table"))
-    for name, table in pieces.layers().items():
-        if name in GEOMETRIES:
-            geopackage.write_layer(path, name, GEOMETRIES[name], table.schema, [table])
+    for name, geometry in GEOMETRIES.items():
+        if pieces.path(name, "layer").exists():
+            table = pieces.get(name, "layer")
+            geopackage.write_layer(path, name, geometry, table.schema, [table])
     for name, grid in pieces.grids().items():
         layer = grid.append_column("geometry", pa.array(shapely.to_wkb(cell_outlines(grid.to_pandas())), pa.binary()))
         geopackage.write_layer(path, name, "Polygon", layer.schema, [layer])
@@ -234,5 +239,6 @@ def _write_report(
         cells.to_pandas() if cells else None,
         (image.tables, image.waveforms) if image else None,
         [pieces.get(name, "layer").to_pandas() for name in ("pipe_reaches", "pipe_hot_spots") if prepared.pipework],
+        atomic.read_json(pieces.path("walls", "json")) or {},
     )
     path.write_text(page, "utf-8", "replace")

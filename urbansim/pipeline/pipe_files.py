@@ -1,5 +1,7 @@
 """Write the pipes' own result files: tables, the hot spots' states, and lines for ParaView."""
 
+import dataclasses
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,14 +15,15 @@ from numpy.typing import NDArray
 from urbansim import geography
 from urbansim.formats import csv_output, hdf5, paraview
 from urbansim.formats.arrow import as_arrow
-from urbansim.pipeline.folder import HOT_SPOT_STATES, HOT_SPOTS_CSV, PARAVIEW, PIPES_CSV
+from urbansim.pipeline.folder import HOT_SPOT_STATES, HOT_SPOTS_CSV, LEVELS_CSV, PARAVIEW, PIPES_CSV
+from urbansim.pipeline.hot_spot_files import write_models
+from urbansim.pipeline.hot_spot_stage import Refined
+from urbansim.pipeline.hot_spot_table import summarise_levels, tabulate_levels
 from urbansim.pipeline.pipe_setup import Pipework
 from urbansim.pipeline.pipe_stage import PipeResponse
 from urbansim.pipeline.pipe_tables import BEAM_PEAKS, PipeTables, summarise, tabulate
 from urbansim.pipeline.preparation import Prepared
 from urbansim.pipes.model import PipeModel
-from urbansim.pipes.options import PipeParameters
-from urbansim_solvers.buried_pipes import SNAPSHOT
 
 GEOMETRIES = {
     "pipes": "MultiLineString",
@@ -28,7 +31,6 @@ GEOMETRIES = {
     "pipe_hot_spots": "Point",
     "pipe_doubts": "Point",
 }
-_UNITS = {"displacement": "_m", "rotation": "_rad", "ground": "_m", "slip": "_m"}
 
 
 def write_pipes(
@@ -36,6 +38,7 @@ def write_pipes(
     prepared: Prepared,
     pipework: Pipework,
     found: PipeResponse,
+    refined: list[Refined],
     summary: dict[str, Any],
     poll: Callable[[], None],
 ) -> dict[str, pa.Table]:
@@ -43,14 +46,20 @@ def write_pipes(
     parameters, output, crs = prepared.scenario.parameters.pipes, prepared.scenario.output, str(prepared.local_crs)
     tables = tabulate(pipework, found, parameters)
     figures, warnings = summarise(pipework, found, tables)
+    levels = tabulate_levels(tables.hot_spots, refined, pipework.options, parameters)
+    figures["levels"], doubts = summarise_levels(levels, pipework.options)
     summary["pipes"] |= figures
-    summary["warnings"][:0] = warnings
+    summary["warnings"][:0] = warnings + doubts
     for name, table in ((PIPES_CSV, tables.pipes), (HOT_SPOTS_CSV, tables.hot_spots)):
         csv_output.write_table(
             staged / name, as_arrow(table.drop(columns="geometry").round({"longitude": 8, "latitude": 8}))
         )
-    if found.paths:
-        _write_states(staged / HOT_SPOT_STATES, pipework, found, parameters)
+    csv_output.write_table(staged / LEVELS_CSV, as_arrow(levels))
+    if found.segments:
+        states = {str(number): dataclasses.asdict(segment) for number, segment in enumerate(found.segments, 1)}
+        hdf5.write_arrays(staged / HOT_SPOT_STATES, {"crs": pipework.model.network.crs}, states)
+    placing = functools.partial(_placed, pipework.model, crs=crs)
+    write_models(staged, refined, placing if output.paraview or output.animation else None, poll)
     if output.paraview or output.animation:
         _write_lines(staged / PARAVIEW, pipework.model, tables, crs)
     if output.animation and found.frames:
@@ -58,40 +67,8 @@ def write_pipes(
     lines = tables.pipes["geometry"].to_numpy(object, copy=True)
     single = shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING
     lines[single] = shapely.multilinestrings(lines[single, None])
-    layers = {f"pipe_{name}": table for name, table in vars(tables).items() if name != "pipes"}
+    layers = {f"pipe_{name}": table for name, table in (vars(tables) | {"levels": levels}).items() if name != "pipes"}
     return {name: as_arrow(table) for name, table in (layers | {"pipes": tables.pipes.assign(geometry=lines)}).items()}
-
-
-def _write_states(path: Path, pipework: Pipework, found: PipeResponse, parameters: PipeParameters) -> None:
-    model, frame = pipework.model, pipework.model.frame
-    positions, nodes, groups = frame.positions, frame.nodes, {}
-    for number, (spot, path_to) in enumerate(zip(found.hot_spots, found.paths, strict=False), 1):
-        stations, case = path_to.watch.stations, pipework.cases[path_to.case]
-        member = frame.member[stations]
-        pipes, first = (
-            model.network.table.iloc[model.pipe[member]],
-            np.flatnonzero((np.diff(stations) == 1) & (np.diff(member) == 0)),
-        )
-        groups[str(number)] = {
-            "load": case.name,
-            "time": case.load.times[path_to.watch.steps],
-            "position_m": positions[stations],
-            "node": np.unique(nodes[stations], return_inverse=True)[1],
-            "beams": np.column_stack([first, first + 1]),
-            "worst_beam": np.searchsorted(stations[first], spot.worst),
-            "pipe": model.pipe[member],
-            **{name: pipes[name].to_numpy(float) for name in ("outer_diameter_m", "wall_m", "depth_m")},
-            "modulus_pa": pipes["material"].map(parameters.modulus_pa).to_numpy(float),
-            "bend_centre_m": model.network.graph.centre[model.edge[member]],
-            "axes": frame.axes[member],
-            "spring_stiffness_n_m2": frame.stiffness[member],
-            "spring_strength_n_m": frame.strength[member],
-            **{
-                name + _UNITS.get(name, ""): path_to.values[..., part if name in _UNITS else part.start]
-                for name, part in SNAPSHOT.items()
-            },
-        }
-    hdf5.write_arrays(path, {"crs": model.network.crs}, groups)
 
 
 def _placed(model: PipeModel, points: NDArray, depth_m: NDArray, crs: str) -> NDArray:

@@ -26,7 +26,7 @@ from urbansim.pipes.options import Pipes
 from urbansim.pipes.response import members_in, members_near
 from urbansim_meshing.beams import plan_lines
 from urbansim_solvers.buried_pipes import Settings
-from urbansim_solvers.buried_pipes.core import petsc_available
+from urbansim_solvers.petsc_options import petsc_available
 from urbansim_solvers.ranks import World
 
 _FIELD_SPACING_M = 50.0

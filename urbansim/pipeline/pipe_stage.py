@@ -19,13 +19,15 @@ from urbansim.pipes.envelope import Envelope
 from urbansim.pipes.hot_spots import BeamGraph, HotSpot
 from urbansim.pipes.loads import Case
 from urbansim.pipes.offsets import Permanent
+from urbansim.pipes.refined.segment import ANCHORED, FREE, GOES_ON, Segment
 from urbansim.pipes.response import Arrays, Watch
 from urbansim.pipes.shaking import Shaking
 from urbansim_solvers.buried_pipes import SNAPSHOT
-from urbansim_solvers.buried_pipes.core import OptionError
+from urbansim_solvers.petsc_options import OptionError
 from urbansim_solvers.ranks import World
 
 _PATH_STEPS, _ANIMATED_STATIONS = 500, 60_000
+_UNITS = {"displacement": "_m", "rotation": "_rad", "ground": "_m", "slip": "_m"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class PipeResponse:
 
     envelope: Envelope
     hot_spots: list[HotSpot]
-    paths: list[Recording]  # of the first hot spots
+    segments: list[Segment]  # of the first hot spots
     frames: list[Recording]  # of the animation, one for each station's part of the network
     frame_times: list[float]
 
@@ -49,19 +51,20 @@ class PipeResponse:
 def solve_pipes(
     pipework: Pipework, frame_times: list[float], folder: Path, scenario: Path, world: World, progress: Progress
 ) -> PipeResponse | None:
-    model, cases, envelope = pipework.model, pipework.cases, Envelope(pipework.model)
-    with progress.stage("pipes"), _options_explained(scenario, world):
+    model, cases, options, envelope = pipework.model, pipework.cases, pipework.options, Envelope(pipework.model)
+    with progress.stage("pipes"), options_explained(scenario, "pipes.petsc_options", world):
         for number in range(len(cases)):
             if result := _solve_case(pipework, number, folder, world, _share_of(progress, number, len(cases))):
                 envelope.add(number, result, cases[number].either_way)
             _release(cases, number)
 
-    spots: list[HotSpot] = []
+    spots, windows = list[HotSpot](), list[tuple[NDArray, NDArray]]()
 
     def plan() -> tuple[list[tuple[int, Watch]], int, list[float]]:
         graph = BeamGraph(model.frame, model.network.table["outer_diameter_m"].to_numpy(float)[model.pipe])
-        spots.extend(graph.hot_spots(envelope.peak("strain"), pipework.options.flag_strain))
-        paths = [_path_to(spot, graph, envelope, pipework) for spot in spots[: pipework.options.max_hot_spots]]
+        spots.extend(graph.hot_spots(envelope.peak("strain"), options.flag_strain))
+        windows.extend(graph.around(spot, options.shell_margin) for spot in spots[: options.max_hot_spots])
+        paths = [_path_to(spot, beams, envelope, pipework) for spot, (beams, _) in zip(spots, windows, strict=False)]
         frames, times = (
             _animation(envelope, pipework, frame_times) if frame_times and len(model.frame.ends) else ([], [])
         )
@@ -70,7 +73,7 @@ def solve_pipes(
     watches, path_count, times = world.on_root(plan)
     recordings: dict[int, Recording] = {}
     replayed = sorted({case for case, _ in watches})
-    with progress.stage("pipe states"), _options_explained(scenario, world):
+    with progress.stage("pipe states"), options_explained(scenario, "pipes.petsc_options", world):
         for done, case in enumerate(replayed):
             wanted = {number: watch for number, (each, watch) in enumerate(watches) if each == case}
             found = _record(
@@ -81,7 +84,11 @@ def solve_pipes(
                 number: Recording(case, wanted[number], values) for number, values in zip(wanted, found, strict=False)
             }
     ordered = [recordings[number] for number in sorted(recordings)]
-    return PipeResponse(envelope, spots, ordered[:path_count], ordered[path_count:], times) if world.is_root else None
+    with world.together():
+        segments = [
+            _segment(pipework, spot, *window, path) for spot, window, path in zip(spots, windows, ordered, strict=False)
+        ]
+    return PipeResponse(envelope, spots, segments, ordered[path_count:], times) if world.is_root else None
 
 
 def _release(cases: list[Case], number: int) -> None:
@@ -96,13 +103,13 @@ def _share_of(progress: Progress, number: int, count: int) -> Callable[[float], 
 
 
 @contextlib.contextmanager
-def _options_explained(scenario: Path, world: World) -> Iterator[None]:
+def options_explained(scenario: Path, key: str, world: World) -> Iterator[None]:
     try:
         yield
     except OptionError as error:
         # Every rank reads the same options, and so fails alike.
         with world.together():
-            raise InputError(f"PETSc: {error}", "Correct the options.", scenario, "pipes.petsc_options") from None
+            raise InputError(f"PETSc: {error}", "Correct the options.", scenario, key) from None
 
 
 def _solve_case(pipework: Pipework, number: int, folder: Path, world: World, report: Callable[[float], None]) -> Arrays:
@@ -155,13 +162,45 @@ def _record(
     return found
 
 
-def _path_to(spot: HotSpot, graph: BeamGraph, envelope: Envelope, pipework: Pipework) -> tuple[int, Watch]:
-    case, beams = int(envelope.case[spot.worst]), graph.around(spot)
+def _path_to(spot: HotSpot, beams: NDArray, envelope: Envelope, pipework: Pipework) -> tuple[int, Watch]:
+    case = int(envelope.case[spot.worst])
     times = pipework.cases[case].load.times
     # Peaks' times are kept in single precision.
     critical = min(int(np.searchsorted(times.astype(np.float32), envelope.peak("time")[spot.worst])), len(times) - 1)
     steps = np.arange(critical, -1, -(critical // _PATH_STEPS + 1))[::-1]
     return case, Watch(np.union1d(beams, beams + 1), steps, response.columns_of(*SNAPSHOT))
+
+
+def _segment(pipework: Pipework, spot: HotSpot, beams: NDArray, flagged: NDArray, path: Recording) -> Segment:
+    model, frame, stations, case = pipework.model, pipework.model.frame, path.watch.stations, pipework.cases[path.case]
+    member, nodes, first = frame.member[stations], frame.nodes[stations], np.searchsorted(stations, beams)
+    pipes = model.network.table.iloc[model.pipe[member]]
+    ends = np.where(frame.anchored, ANCHORED, FREE)
+    ends[np.bincount(frame.ends.ravel(), minlength=len(ends)) != 1] = GOES_ON
+    worst = int(np.searchsorted(beams, spot.worst))
+    return Segment(
+        load=case.name,
+        material=str(pipes["material"].iloc[first[worst]]),
+        time=case.load.times[path.watch.steps],
+        position_m=frame.positions[stations],
+        node=np.unique(nodes, return_inverse=True)[1],
+        beams=np.column_stack([first, first + 1]),
+        worst_beam=worst,
+        flagged=flagged,
+        pipe=model.pipe[member],
+        edge=model.edge[member],
+        end=np.append(ends, GOES_ON)[np.minimum(nodes, len(ends))],
+        **{name: pipes[name].to_numpy(float) for name in ("outer_diameter_m", "wall_m", "depth_m")},
+        modulus_pa=pipes["material"].map(model.modulus_pa).to_numpy(float),
+        bend_centre_m=model.network.graph.centre[model.edge[member]],
+        axes=frame.axes[member],
+        spring_stiffness_n_m2=frame.stiffness[member],
+        spring_strength_n_m=frame.strength[member],
+        **{
+            name + _UNITS.get(name, ""): path.values[..., part if name in _UNITS else part.start]
+            for name, part in SNAPSHOT.items()
+        },
+    )
 
 
 def _animation(

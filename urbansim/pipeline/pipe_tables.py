@@ -149,7 +149,7 @@ def _hot_spots(pipework: Pipework, found: PipeResponse, beams: pd.DataFrame) -> 
             "fitting": kind,
             "flagged_length_m": np.array([spot.length_m for spot in found.hot_spots], float),
             **{column: worst[column].to_numpy() for column in (*BEAM_PEAKS, *_OF_WORST_BEAM)},
-            "state_kept": number <= len(found.paths),
+            "state_kept": number <= len(found.segments),
             "geometry": shapely.points(worst[["longitude", "latitude"]].to_numpy()),
         }
     )
@@ -176,10 +176,10 @@ def summarise(pipework: Pipework, found: PipeResponse, tables: PipeTables) -> tu
     # A station's azimuths share their doubts, so one of them speaks for all.
     loads = {case.station: case.load for case in pipework.cases if isinstance(case.load, Shaking)}
     warnings += dict.fromkeys(doubt for load in loads.values() for doubt in load.doubts())
-    if left_out := len(found.hot_spots) - len(found.paths):
+    if left_out := len(found.hot_spots) - len(found.segments):
         warnings.append(
             f"Pipes: the state of {left_out:,} hot spots is not kept, "
-            f"beyond the worst {len(found.paths):,} (pipes.max_hot_spots)."
+            f"beyond the worst {len(found.segments):,} (pipes.max_hot_spots)."
         )
     listed = tables.hot_spots.head(_LISTED)
     summary = {
@@ -188,7 +188,7 @@ def summarise(pipework: Pipework, found: PipeResponse, tables: PipeTables) -> tu
         "peak_strain": figure(pipes["peak_strain"].max()),
         "flagged_length_m": round(float(pipes["flagged_length_m"].sum()), 1),
         "hot_spots": len(found.hot_spots),
-        "hot_spot_states": len(found.paths),
+        "hot_spot_states": len(found.segments),
         "worst": [
             {key: row[key] for key in ("id", "fitting", "load")}
             | {key: figure(row[key]) for key in ("peak_strain", "bending_strain", "peak_time_s", "flagged_length_m")}

@@ -15,6 +15,7 @@ from urbansim.formats import atomic
 from urbansim.pipeline.bedrock_stage import find_bedrock_motions, write_bedrock_motions
 from urbansim.pipeline.city_model import frame_times
 from urbansim.pipeline.folder import BEDROCK, SUMMARY, RunFolder
+from urbansim.pipeline.hot_spot_stage import refine
 from urbansim.pipeline.imaging_stage import find_image
 from urbansim.pipeline.inputs import find_inputs
 from urbansim.pipeline.output_stage import Findings, write_outputs
@@ -65,11 +66,13 @@ def execute(
                 progress.say(f"{reused:,} buildings are solved already.")
             with progress.stage("solve"):
                 solve_tasks(plan, city, folder.stage("response"), world, progress)
-        animation, piped = scenario.output.animation, None
+        animation, piped, refined = scenario.output.animation, None, []
         times = world.on_root(lambda: frame_times(animation, prepared) if animation else [])
         if prepared.pipework:
             piped = solve_pipes(prepared.pipework, times, folder.stage("pipes"), scenario.path, world, progress)
-        summary = write_outputs(prepared, Findings(image, piped, times), summary, folder, world, progress)
+            segments = piped.segments if piped else []
+            refined = refine(segments, scenario, prepared.pipework.options, folder.stage("pipes"), world, progress)
+        summary = write_outputs(prepared, Findings(image, piped, refined, times), summary, folder, world, progress)
 
         memory, sent = zip(*world.allgather((peak_memory_bytes(), world.bytes_sent)), strict=True)
         summary["run"] = {

@@ -11,14 +11,15 @@ from urbansim_solvers.buried_pipes import Frame
 
 # In diameters. Flagged beams this close along the pipe are one hot spot: bending passes through zero within a buckle.
 _GAP = 10.0
-# The state that is kept reaches this far along the pipe from the worst beam.
-_REACH = 30.0
+# Flagged beams further than this from the worst are left out of its finer models.
+_EXTENT = 150.0
 
 
 @dataclass(frozen=True)
 class HotSpot:
     worst: int  # the beam, by its first station
     length_m: float  # of its flagged beams
+    flagged: NDArray
 
 
 class BeamGraph:
@@ -34,25 +35,30 @@ class BeamGraph:
             (self.length / diameter[frame.member[self.beams]], self._ends.astype(np.int32)), size
         )
 
-    def _within(self, beams: NDArray, reach: float) -> NDArray:
-        """Whether each beam has an end within reach of one of these."""
+    def _distance(self, beams: NDArray, reach: float) -> NDArray:
+        """From the nearer end of each beam to the nearest of these; infinite beyond ``reach``."""
         distance = csgraph.dijkstra(self._graph, False, np.unique(self._ends[:, beams]), limit=reach, min_only=True)
-        return np.asarray(np.isfinite(distance[self._ends]).any(axis=0))
+        return np.asarray(distance[self._ends].min(axis=0))
 
     def hot_spots(self, strain: NDArray, limit: float) -> list[HotSpot]:
         """Worst first. ``strain`` is by station."""
         strain = strain[self.beams]
         if not len(flagged := np.flatnonzero(strain > limit)):
             return []
-        near = self._ends[:, self._within(flagged, _GAP / 2)]
+        near = self._ends[:, np.isfinite(self._distance(flagged, _GAP / 2))]
         group = csgraph.connected_components(
             sparse.coo_array((np.ones(near.shape[1]), near), self._graph.shape), False
         )[1]
         flagged = flagged[np.argsort(-strain[flagged], kind="stable")]
         _, first, member = np.unique(group[self._ends[0, flagged]], return_index=True, return_inverse=True)
         lengths = np.bincount(member, self.length[flagged])
-        return [HotSpot(int(self.beams[flagged[first[n]]]), float(lengths[n])) for n in np.argsort(first)]
+        beams = np.split(self.beams[flagged[np.argsort(member, kind="stable")]], np.cumsum(np.bincount(member))[:-1])
+        return [HotSpot(int(beams[n][0]), float(lengths[n]), beams[n]) for n in np.argsort(first)]
 
-    def around(self, spot: HotSpot) -> NDArray:
-        """The beams whose state the next level needs, by their first stations."""
-        return np.asarray(self.beams[self._within(np.searchsorted(self.beams, [spot.worst]), _REACH)])
+    def around(self, spot: HotSpot, margin: float) -> tuple[NDArray, NDArray]:
+        """The beams whose state the next level needs, by their first stations; and which of them it is to cover."""
+        worst, flagged = np.searchsorted(self.beams, [spot.worst]), np.searchsorted(self.beams, spot.flagged)
+        distance = self._distance(worst, _EXTENT + margin + 1)
+        covered = flagged[distance[flagged] <= _EXTENT]
+        kept = np.flatnonzero(distance <= distance[covered].max() + margin + 1)
+        return self.beams[kept], np.isin(kept, covered)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from urbansim.pipes.input_options import Material
 from urbansim.pipes.joints import Gauges, Transitions, find_transitions, place_gauges
 from urbansim.pipes.network import PipeNetwork
 from urbansim.pipes.options import PipeParameters, Pipes
@@ -26,6 +27,7 @@ class PipeModel:
     transitions: Transitions
     joint_depth_m: NDArray
     gauge_depth_m: NDArray  # of each gauge's two ends
+    modulus_pa: dict[Material, float]
 
     @functools.cached_property
     def station_depth_m(self) -> NDArray:
@@ -98,5 +100,12 @@ def build_model(network: PipeNetwork, options: Pipes, parameters: PipeParameters
     joint_depth[mesh.ends[:, 1]] = depth_at(mesh.joints[mesh.ends[:, 1]], mesh.edge)
     gauge_depth = depth_at(gauges.points, np.tile(gauges.edge, 2)).reshape(2, -1).T
     return PipeModel(
-        network, frame, mesh.edge, gauges, find_transitions(graph, gauges, degree > 0), joint_depth, gauge_depth
+        network,
+        frame,
+        mesh.edge,
+        gauges,
+        find_transitions(graph, gauges, degree > 0),
+        joint_depth,
+        gauge_depth,
+        parameters.modulus_pa,
     )

@@ -10,6 +10,7 @@ from urbansim.settings import NonNegative, Positive, Section, rising
 Angle = Annotated[float, Field(ge=-360, le=360)]
 Offset = Annotated[float, Field(ge=-20, le=20)]
 Place = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
+Around = Annotated[int, Field(ge=8, le=256, multiple_of=4)]
 Seconds = Annotated[float, Field(ge=0, le=1e6)]
 SoilKind = Literal["dense_sand", "loose_sand", "stiff_clay", "soft_clay"]
 
@@ -51,7 +52,37 @@ class Fault(Section):
         return self
 
 
-class Pipes(PipeInput):
+class Refinement(Section):
+    """The keys for shells and solids."""
+
+    finest: Literal["beam", "shell", "solid"] = "solid"
+    basis: Literal["nurbs", "fe", "both"] = "nurbs"
+    degree: Annotated[int, Field(ge=2, le=5)] | None = None
+    solid_strain: Annotated[float, Field(gt=0, le=0.1)] = 0.005
+    max_shells: Annotated[int, Field(ge=0, le=10_000)] = 3
+    max_solids: Annotated[int, Field(ge=0, le=100)] = 1
+    junctions: Literal["smooth", "sharp"] = "smooth"
+    pressure_pa: Annotated[float, Field(ge=0, le=3e7)] = 0.0
+    shell_margin: Annotated[float, Field(ge=10, le=200)] = 30.0
+    path_turns: Annotated[int, Field(ge=1, le=500)] = 12
+    elements_around: Around = 16
+    solid_around: Around | None = None
+    solid_layers: Annotated[int, Field(ge=1, le=8)] = 1
+    distribute_above: Annotated[int, Field(ge=0)] = 200_000
+    solid_petsc_options: str = ""
+    mesh_format: Literal["inp", "msh", "bdf", "vtu"] = "inp"
+    wall_iterations: Annotated[int, Field(ge=1, le=1000)] = 25
+
+    @property
+    def bases(self) -> tuple[Literal["nurbs", "fe"], ...]:
+        return ("nurbs", "fe") if self.basis == "both" else (self.basis,)
+
+
+REFINED_KEYS = tuple(Refinement.model_fields)
+REFINED_PARAMETERS = ("yielding", "fittings", "sleeve", "wall_limits", "ovalisation_limit")
+
+
+class Pipes(Refinement, PipeInput):
     element_m: Annotated[float, Field(ge=0.02, le=10)] = 1.0
     ends: Literal["free", "anchored"] = "free"
     springs: SpringRule = "jga"
@@ -119,6 +150,29 @@ class Elbow(Section):
     intensification: Positive
 
 
+class Yielding(Section):
+    """The lower limit catches MPa."""
+
+    yield_pa: Annotated[float, Field(ge=1e6, le=1e12)]
+    hardening: Annotated[float, Field(ge=1e-4, le=0.5)]
+    kinematic: Annotated[float, Field(ge=0, le=1)]
+
+
+class Fittings(Section):
+    fillet: Annotated[float, Field(ge=0.1, le=0.7)]
+    reducer: Annotated[float, Field(ge=0.25, le=3)]
+
+
+class Sleeve(Section):
+    shear_modulus_pa: Annotated[float, Field(ge=1e5, le=1e10)]
+    poisson: Annotated[float, Field(ge=0, le=0.49)]
+
+
+class WallLimits(Section):
+    strain: Annotated[float, Field(gt=0, le=0.2)]
+    wrinkling: Positive
+
+
 class Isoyama(Section):
     factor: Positive
     threshold_cm_s: NonNegative
@@ -130,6 +184,11 @@ class PipeParameters(Section):
     modulus_pa: dict[Material, Annotated[float, Field(ge=1e8, le=1e12)]]
     poisson: Annotated[float, Field(ge=0, le=0.5)]
     elbow: Elbow
+    yielding: dict[Material, Yielding]
+    fittings: Fittings
+    sleeve: Sleeve
+    wall_limits: WallLimits
+    ovalisation_limit: Annotated[float, Field(gt=0, le=1)]
     jga: JgaSprings
     backfill: Backfill
     apparent_velocity_m_s: Annotated[float, Field(ge=50, le=1e5)]

@@ -32,6 +32,7 @@ def render(
     cells: pd.DataFrame | None,
     imaging: tuple[Mapping[str, pd.DataFrame], Sequence[Waveforms]] | None,
     pipes: Sequence[pd.DataFrame],
+    wall_pictures: Mapping[str, str],
 ) -> str:
     stations = summary["motion"]["stations"]
     most_used = sorted(
@@ -79,6 +80,7 @@ def render(
         summary=summary,
         scenario=scenario,
         pictures=pictures,
+        wall_pictures=wall_pictures,
         target=drift_label(target),
         state_colours=figures.STATE_COLOURS,
         no_result_colour=figures.NO_RESULT_COLOUR,

@@ -46,7 +46,7 @@ class _Leg:
 
 @dataclass(frozen=True)
 class _Map:
-    """The upper half of a patch: positions for a surface, at angles (or fractions) round the leg and fractions along."""
+    """The upper half of a patch: positions for a surface, at angles round the leg and fractions along it."""
 
     leg: _Leg
     at: Callable[[int, NDArray, NDArray], NDArray]
@@ -137,9 +137,7 @@ def _hub(legs: list[_Leg], shape: Shape) -> Iterator[_Map]:
 def _let_in(legs: list[_Leg], shape: Shape) -> tuple[float, list[_Map]] | None:
     """The heading of the run, which becomes the x axis, and the maps; None unless the junction is of this kind."""
     pairs = [
-        pair
-        for pair in itertools.combinations(legs, 2)
-        if abs(pair[1].heading - pair[0].heading - math.pi) < MITRE_RAD
+        pair for pair in itertools.combinations(legs, 2) if abs(pair[1].heading - pair[0].heading - math.pi) < MITRE_RAD
     ]
     if not pairs:
         return None

@@ -39,12 +39,13 @@ class Walls:
         return self._checked(INNER, basis, 1, [])
 
     def wall(self, basis: Basis, layers: int = 1) -> Mesh:
-        return self._checked(INNER, basis, self.shape.degree, np.arange(1, layers) / layers)
+        """Quadratic through each layer, as the backfill is."""
+        return self._checked(INNER, basis, 2, np.arange(1, layers) / layers)
 
     def backfill(self, basis: Basis, layers: int = 1) -> Mesh:
         if self.layout.backfill < _LEAST_BACKFILL:
             raise GeometryError("a bend is too tight to hold any backfill")
-        return self._checked(OUTER, basis, self.shape.degree, np.arange(1, layers) / layers)
+        return self._checked(OUTER, basis, 2, np.arange(1, layers) / layers)
 
     def edge_of(self, mesh: Mesh) -> NDArray:
         """The edge that each element surrounds."""
@@ -62,7 +63,9 @@ class Walls:
         return [faces.only(each) for each in found]
 
     def _checked(self, surface: int, basis: Basis, degree: int, knots: NDArray | list[float]) -> Mesh:
-        volumes = [Nurbs.between(*each.surfaces[surface : surface + 2]).refined(2, degree, knots) for each in self.patches]
+        volumes = [
+            Nurbs.between(*each.surfaces[surface : surface + 2]).refined(2, degree, knots) for each in self.patches
+        ]
         mesh = join(volumes, basis)
         if not (quality := mesh.quality().min()) > _LEAST_QUALITY:
             raise GeometryError(f"its fittings overlap or are too tight (a scaled Jacobian of {quality:.2g})")

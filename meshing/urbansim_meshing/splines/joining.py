@@ -25,10 +25,9 @@ def join(patches: Sequence[Nurbs], basis: Basis = "nurbs") -> Mesh:
     meshes = [_mesh(patch, basis, number) for number, patch in enumerate(patches)]
     offsets = np.cumsum([0] + [len(mesh.nodes) for mesh in meshes])
     nodes, weights = np.concatenate([mesh.nodes for mesh in meshes]), np.concatenate([m.weights for m in meshes])
-    pairs = KDTree(nodes).query_pairs(_SAME * np.ptp(nodes, axis=0).max(), output_type="ndarray")
-    if not np.allclose(*weights[pairs.T], rtol=1e-9, atol=0):
+    first, number = distinct(nodes)
+    if not np.allclose(weights[first][number], weights, rtol=1e-9, atol=0):
         raise GeometryError("patches that meet have unlike weights")
-    _, first, number = np.unique(components(len(nodes), pairs), return_index=True, return_inverse=True)
     return Mesh(
         nodes[first],
         weights[first],
@@ -36,7 +35,14 @@ def join(patches: Sequence[Nurbs], basis: Basis = "nurbs") -> Mesh:
         tuple(map(np.concatenate, zip(*(mesh.operators for mesh in meshes), strict=True))),
         np.concatenate([mesh.patch for mesh in meshes]),
         np.concatenate([mesh.outermost for mesh in meshes]),
+        basis == "nurbs",
     )
+
+
+def distinct(points: NDArray) -> tuple[NDArray, NDArray]:
+    """The first of each set of points that coincide, and each point's set."""
+    pairs = KDTree(points).query_pairs(_SAME * np.ptp(points, axis=0).max(), output_type="ndarray")
+    return np.unique(components(len(points), pairs), return_index=True, return_inverse=True)[1:]
 
 
 def _mesh(patch: Nurbs, basis: Basis, number: int) -> Mesh:
@@ -63,6 +69,7 @@ def _mesh(patch: Nurbs, basis: Basis, number: int) -> Mesh:
         tuple(operators[span] for (_, operators), span in zip(axes, spans_of, strict=True)),
         np.full(counts.prod(), number),
         np.stack([spans_of.T == 0, counts - 1 == spans_of.T], axis=2),
+        basis == "nurbs",
     )
 
 

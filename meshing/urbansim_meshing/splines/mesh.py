@@ -43,6 +43,15 @@ class Mesh:
     operators: tuple[NDArray, ...]  # for each axis, [element, function, Bernstein polynomial]
     patch: NDArray  # [element]
     outermost: NDArray  # [element, axis, side]: whether it lies on that side of its patch
+    smooth: bool  # whether slopes are continuous within a patch
+
+    @classmethod
+    def of_cells(cls, degrees: ArrayLike, points: NDArray, weights: NDArray) -> Self:
+        """Unconnected Bezier cells, as ``bezier`` gives them. Each is a patch."""
+        count, cells = len(weights), np.arange(weights.size).reshape(weights.shape)
+        operators = tuple(np.tile(np.eye(degree + 1), (count, 1, 1)) for degree in np.asarray(degrees))
+        sides = np.ones((count, len(operators), 2), bool)
+        return cls(points.reshape(-1, 3), weights.ravel(), cells, operators, np.arange(count), sides, False)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -116,20 +125,18 @@ class Mesh:
             least.append((np.linalg.det(tangents) / np.maximum(lengths, 1e-300)).min(axis=1))
         return np.concatenate(least)
 
-    def carried_to(self, points: NDArray, field: NDArray) -> NDArray:
-        """A nodal field of a volume mesh, at points in it or just outside it."""
-        centres = self.at([[0.5]] * 3)[:, 0]
-        count = min(_CANDIDATES, len(self))
-        # Elements are far from cubes, so the nearest centre may be a neighbour's: look near their faces' corners too.
-        samples = np.concatenate([self.at([[0.1, 0.9], [0.1, 0.9], [0.5]]), centres[:, None]], axis=1)
-        near = KDTree(samples.reshape(-1, 3)).query(points, [*range(1, count + 1)])[1] // samples.shape[1]
-        trial, targets = self.only(near.ravel()), np.repeat(points, count, axis=0)
+    def locate(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """The basis at points in a wall, or just off it, and its nodes: both ``[point, node]``."""
+        # Elements are far from cubes, so the nearest centre may be a neighbour's: look near their corners too.
+        samples = self.at([[0.05, 0.5, 0.95], [0.05, 0.3, 0.7, 0.95], [0.5]])
+        near = KDTree(samples.reshape(-1, 3)).query(points, _CANDIDATES)[1] // samples.shape[1]
+        trial, targets = self.only(near.ravel()), np.repeat(points, _CANDIDATES, axis=0)
         places, nodes = np.full((len(trial), 3), 0.5), self.nodes[trial.cells]
-        for _ in range(8):
+        for _ in range(6):
             values, slopes = trial.basis(list(places.T[..., None]))
             miss = targets - (values @ nodes)[:, 0]
             step = np.linalg.solve((slopes[:, 0] @ nodes).swapaxes(1, 2), miss[..., None])[..., 0]
             places = (places + step).clip(-0.25, 1.25)
-        outside = np.abs(places[:, :2] - 0.5).max(axis=1).reshape(-1, count)
-        best = np.arange(len(points)) * count + outside.argmin(axis=1)
-        return np.asarray(trial.only(best).at(list(places[best].T[..., None]), field)[:, 0])
+        outside = np.abs(places[:, :2] - 0.5).max(axis=1).reshape(-1, _CANDIDATES)
+        best = np.arange(len(points)) * _CANDIDATES + outside.argmin(axis=1)
+        return trial.only(best).basis(list(places[best].T[..., None]))[0][:, 0], trial.cells[best]

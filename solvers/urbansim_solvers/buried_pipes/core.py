@@ -3,7 +3,6 @@
 Every call is collective. A solve that fails gives NaN.
 """
 
-import importlib.util
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import linalg
 
+from urbansim_solvers.petsc_options import first_solve
 from urbansim_solvers.ranks import World
 
 _TOLERANCE = 1e-6  # of one Newton step; the next mends what it leaves
@@ -20,14 +20,6 @@ _WEAK = 0.02
 PETSC_DEFAULTS = (
     "-ksp_type cg -ksp_max_it 5000 -pc_type bjacobi -sub_pc_type icc -sub_pc_factor_shift_type positive_definite"
 )
-
-
-class OptionError(ValueError):
-    """PETSc refused its options, or did not use them all."""
-
-
-def petsc_available() -> bool:
-    return importlib.util.find_spec("petsc4py") is not None
 
 
 def _entries(joints: NDArray, pairs: NDArray) -> tuple[NDArray, NDArray]:
@@ -151,30 +143,10 @@ class PetscCore:
         if self._checked:
             self._solver.solve(self._right, self._answer)
         else:
-            self._solve_with_options()
+            first_solve(self._solver, self._right, self._answer, PETSC_DEFAULTS, self._options, self._world)
+            self._checked = True
         self._scatter.scatter(self._answer, self._local)
         return np.array(self._local.array).reshape(-1, 6) if self._solver.is_converged else np.full_like(right, np.nan)
-
-    def _solve_with_options(self) -> None:
-        """Inner solvers read their options only during the first solve. Afterwards none are left set."""
-        database = self._petsc.Options()
-        before = set(database.getAll())
-        database.insertString(PETSC_DEFAULTS)
-        defaults = set(database.getAll())
-        try:
-            database.insertString(self._options)
-            self._solver.setFromOptions()
-            self._solver.solve(self._right, self._answer)
-            unused = sorted(name for name in set(database.getAll()) - defaults if not database.used(name))
-        except self._petsc.Error as error:
-            raise OptionError(str(error).strip().splitlines()[-1].removeprefix(f"[{self._world.rank}] ")) from None
-        finally:
-            for name in set(database.getAll()) - before:
-                database.delValue(name)
-        # An inner solver may live on some ranks only.
-        if nowhere := sorted(set(unused).intersection(*self._world.allgather(unused))):
-            raise OptionError(f"-{nowhere[0]} was not used")
-        self._checked = True
 
     def close(self) -> None:
         """Collective, which is why it cannot be left to the garbage collector."""

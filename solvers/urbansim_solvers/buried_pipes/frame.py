@@ -42,7 +42,7 @@ class Frame:
         across /= np.linalg.norm(across, axis=1, keepdims=True)
         return np.stack([along, across, np.cross(along, across)], axis=1)
 
-    @property
+    @functools.cached_property
     def positions(self) -> NDArray:
         """Of the stations."""
         return np.asarray(self.joints[self.ends[self.member, 0]] + self.along[:, None] * self.axes[self.member, 0])
@@ -52,7 +52,7 @@ class Frame:
         """The stations at which a beam starts."""
         return np.delete(np.arange(len(self.along)), self.starts[1:] - 1)
 
-    @property
+    @functools.cached_property
     def nodes(self) -> NDArray:
         """For each station, a number that it shares with the other members' at a joint. Joints keep theirs."""
         node = np.full(len(self.along), -1)

@@ -1,0 +1,154 @@
+"""Follow a load path, which is linear between its steps and starts from rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim_solvers.continuum.frontal import Frontal
+from urbansim_solvers.continuum.model import Model
+
+# A load this small, as a share of a step's, neither yields nor turns anything.
+_TINY = 1e-9
+_CAUTIONS = (0.0, 0.003, 0.05, 1.0)
+_SEARCHES, _SLOPE = 5, 0.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float = 1e-7  # of the unbalanced forces, over the largest that the elements have carried
+    max_iterations: int = 25
+    max_cuts: int = 7
+    petsc_options: str | None = None  # None solves directly, on one rank
+
+
+@dataclass
+class Outcome:
+    status: Literal["converged", "unstable", "not converged"] = "converged"
+    reached: float = 0.0  # in steps
+    unknowns: int = 0
+    cuts: int = 0
+    residuals: list[list[float]] = field(default_factory=list)  # of each increment tried
+    linear_iterations: list[int] = field(default_factory=list)
+
+    @property
+    def iterations(self) -> int:
+        return sum(len(each) - 1 for each in self.residuals)
+
+
+class Linear(Protocol):
+    iterations: list[int]
+
+    def factor(self, caution: float) -> bool: ...
+    def solve(self, right: NDArray) -> NDArray | None: ...
+    def close(self) -> None: ...
+
+
+Observer = Callable[[float, NDArray, NDArray], None]  # how far along, the displacements, and the forces that hold them
+
+
+def follow(model: Model, settings: Settings, observe: Observer, poll: Callable[[], None] = lambda: None) -> Outcome:
+    """Collective. ``observe`` sees every state that converges; the path stops at the first that is unstable."""
+    path = _Path(model, settings, poll)
+    path.follow(observe)
+    path.linear.close()
+    return path.outcome
+
+
+class _Path:
+    def __init__(self, model: Model, settings: Settings, poll: Callable[[], None]) -> None:
+        self.model, self.settings, self.poll, self.unknown = model, settings, poll, model.numbering()
+        self.size, self.scale = 3 * (int(self.unknown.max()) // 3 + 1), 0.0
+        self.linear: Linear
+        if settings.petsc_options is None:
+            self.linear = Frontal(model.parts, [model.of_elements(p, self.unknown) for p in model.parts], self.size)
+        else:
+            from urbansim_solvers.continuum.distributed import Distributed
+
+            self.linear = Distributed(model, self.unknown, self.size, settings.petsc_options)
+        self.outcome = Outcome(unknowns=len(np.unique(self.unknown[self.unknown >= 0])))
+        self.outcome.linear_iterations = self.linear.iterations
+
+    def _shares(self, time: float) -> NDArray:
+        return np.asarray((1 - np.abs(np.arange(1, self.model.steps + 1) - time)).clip(0))
+
+    def _residual(self, values: NDArray, shares: NDArray) -> tuple[NDArray, float]:
+        self.poll()
+        self.displacement = self.model.imposed(shares) + np.append(values, 0)[self.unknown]
+        self.forces, carried = self.model.forces(self.displacement, shares)
+        return np.bincount(self.unknown.ravel() + 1, self.forces.ravel(), self.size + 1)[1:], carried
+
+    def _elastic(self) -> NDArray | None:
+        """``[step + 1, unknown]``, were everything linear."""
+        answers, rest = [np.zeros(self.size)], np.zeros(self.size)
+        self._residual(rest, self._shares(0))
+        if not self.linear.factor(1.0):
+            return None
+        for step in range(self.model.steps):
+            residual, _ = self._residual(rest, _TINY * self._shares(step + 1))
+            if (answer := self.linear.solve(-residual / _TINY)) is None:
+                return None
+            answers.append(answer)
+        return np.array(answers)
+
+    def follow(self, observe: Observer) -> None:
+        outcome, smallest = self.outcome, 0.5**self.settings.max_cuts
+        if (elastic := self._elastic()) is None:
+            outcome.status = "not converged"
+            return
+        values, last, excess, stride = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size), 1.0
+        while outcome.reached < self.model.steps:
+            step = int(outcome.reached)
+            time = min(outcome.reached + stride, step + 1)
+            # The elastic answer; and what yielding added last time, so far as the load goes on in the same way.
+            ahead = (time - outcome.reached) * (elastic[step + 1] - elastic[step])
+            alike = np.clip(ahead @ last / max(last @ last, 1e-300), 0, 2)
+            found, stable, count = self._balance(values + ahead + alike * excess, self._shares(time))
+            if found is None or not stable:
+                if time - outcome.reached <= smallest:
+                    outcome.status = "not converged" if stable else "unstable"
+                    return
+                stride, outcome.cuts = (time - outcome.reached) / 2, outcome.cuts + 1
+                continue
+            for part in self.model.parts:
+                part.commit()
+            values, last, excess, outcome.reached = found, ahead, found - values - ahead, time
+            stride = min(1.0, stride * (2 if count <= 5 else 1))
+            observe(time, self.displacement, self.forces)
+
+    def _balance(self, values: NDArray, shares: NDArray) -> tuple[NDArray | None, bool, int]:
+        """The unknowns, if they converge; whether the last tangent was positive definite; and the iterations."""
+        residual, carried = self._residual(values, shares)
+        history, doubts = list[float](), 0
+        self.outcome.residuals.append(history)
+        while True:
+            history.append(float(np.linalg.norm(residual)) / max(self.scale, carried, 1e-300))
+            if history[-1] <= self.settings.tolerance:
+                self.scale = max(self.scale, carried)
+                return values, not doubts, len(history) - 1
+            if len(history) > self.settings.max_iterations or doubts > 3 or not np.isfinite(history[-1]):
+                return None, not doubts, len(history) - 1
+            for caution in _CAUTIONS:
+                if self.linear.factor(caution) and (change := self.linear.solve(-residual)) is not None:
+                    break
+            else:
+                return None, True, len(history) - 1
+            doubts = doubts + 1 if caution else 0
+            values, residual, carried = self._search(values, change, change @ residual, shares)
+
+    def _search(
+        self, values: NDArray, change: NDArray, first: float, shares: NDArray
+    ) -> tuple[NDArray, NDArray, float]:
+        """Back off from a step that goes well past the least energy along it, whose slope starts at ``first``."""
+        low, high, share = (0.0, first), (1.0, 0.0), 1.0
+        for _ in range(_SEARCHES):
+            trial = values + share * change
+            residual, carried = self._residual(trial, shares)
+            slope = change @ residual
+            if abs(slope) <= -_SLOPE * first or (slope < 0 and share == 1) or not np.isfinite(slope):
+                break
+            low, high = ((share, slope), high) if slope < 0 else (low, (share, slope))
+            share = low[0] + (high[0] - low[0]) * np.clip(low[1] / (low[1] - high[1]), 0.25, 0.75)
+        return trial, residual, carried

@@ -1,0 +1,160 @@
+"""Solve the worst hot spots as shells, then their worst places as solids. Each model is saved as it finishes."""
+
+import functools
+import hashlib
+import itertools
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from urbansim.formats import atomic
+from urbansim.pipeline.pipe_stage import options_explained
+from urbansim.pipeline.progress import Progress
+from urbansim.pipes.options import REFINED_KEYS, REFINED_PARAMETERS, Pipes
+from urbansim.pipes.refined.readings import Finding
+from urbansim.pipes.refined.segment import Segment
+from urbansim.pipes.refined.shell_level import solve_shell
+from urbansim.pipes.refined.solid_level import places, solid_mesh, solve_solid
+from urbansim.pipes.refined.study import Study
+from urbansim.scenario import Scenario
+from urbansim_meshing.splines import GeometryError
+from urbansim_solvers.petsc_options import petsc_available
+from urbansim_solvers.ranks import World
+
+# They choose which models are solved, and how, but change no model's answer.
+_CHOICES = (
+    "solid_petsc_options",
+    "finest",
+    "basis",
+    "max_shells",
+    "max_solids",
+    "solid_strain",
+    "mesh_format",
+    "distribute_above",
+)
+_LIMITS = ("wall_limits", "ovalisation_limit")
+
+
+@dataclass(frozen=True)
+class Refined:
+    """One hot spot in one basis."""
+
+    number: int
+    study: Study
+    shell: Finding
+    solids: list[Finding]
+    places: int  # past the limit for solids
+
+
+def refine(
+    segments: list[Segment], scenario: Scenario, options: Pipes, folder: Path, world: World, progress: Progress
+) -> list[Refined]:
+    """Collective. Rank 0 gives the ``segments``, worst first, and gets the result."""
+    count = 0 if options.finest == "beam" else options.max_shells
+    studies = [
+        Study(segment, basis, options, scenario.parameters.pipes)
+        for segment in world.on_root(lambda: segments[:count])
+        for basis in options.bases
+    ]
+    if not studies:
+        return []
+    # One thread, so that a model's rounding is the same whichever rank takes it.
+    with threadpool_limits(1):
+        with progress.stage("shells"), world.together():
+            for number in world.deal(len(studies)):
+                if not _load(path := _path(folder, studies[number])):
+                    _save(path, _guarded(solve_shell, studies[number], world.poll))
+                progress.advance((number + 1) / len(studies))
+        found = world.on_root(lambda: [places(study, _shell(folder, study)) for study in studies])
+        most = options.max_solids if options.finest == "solid" else 0
+        tasks = [(study, place) for study, own in zip(studies, found, strict=True) for place in own[:most]]
+        if tasks:
+            with progress.stage("solids"), options_explained(scenario.path, "pipes.solid_petsc_options", world):
+                _solve_solids(tasks, folder, world, progress)
+    with world.together():
+        return [
+            Refined(
+                1 + number // len(options.bases),
+                study,
+                _shell(folder, study),
+                [_saved(_path(folder, study, place)) for place in own[:most]],
+                len(own),
+            )
+            for number, (study, own) in enumerate(zip(studies, found, strict=True))
+            if world.is_root
+        ]
+
+
+def _solve_solids(tasks: list[tuple[Study, np.ndarray]], folder: Path, world: World, progress: Progress) -> None:
+    def alone(number: int, study: Study, place: np.ndarray) -> Finding | None:
+        mesh = solid_mesh(study, _shell(folder, study), place)
+        if mesh.unknowns > study.options.distribute_above and petsc_available():
+            large.append(number)
+            return None
+        return solve_solid(study, mesh, World(), None, world.poll)[0]
+
+    def poll_together() -> None:
+        with world.together():
+            pass
+
+    large: list[int] = []
+    with world.together():
+        for number in world.deal(len(tasks)):
+            path = _path(folder, *tasks[number])
+            if not _load(path) and (finding := _guarded(alone, number, *tasks[number])):
+                _save(path, finding)
+            progress.advance((number + 1) / len(tasks))
+    for study, place in (tasks[number] for number in sorted(itertools.chain(*world.allgather(large)))):
+        with world.together():
+            mesh = solid_mesh(study, _shell(folder, study), place)
+        progress.say(f"A solid of {mesh.unknowns:,} unknowns is solved by all ranks together.")
+        whole = solve_solid(study, mesh, world, study.options.solid_petsc_options, poll_together)[0]
+        world.before_stopping(functools.partial(_save, _path(folder, study, place), whole))
+
+
+def _guarded(solve: Callable[..., Finding | None], *arguments: object) -> Finding | None:
+    """One model's trouble stops no other."""
+    try:
+        with np.errstate(all="ignore"):
+            return solve(*arguments)
+    except GeometryError as error:
+        return Finding.not_modelled(str(error))
+    except MemoryError:
+        return Finding.not_modelled("there was not enough memory")
+
+
+def _path(folder: Path, study: Study, place: np.ndarray | None = None) -> Path:
+    """Named by all that the answer depends on."""
+    options, parameters = set(REFINED_KEYS) - set(_CHOICES), {*REFINED_PARAMETERS, "poisson"} - set(_LIMITS)
+    if place is None:
+        options, parameters = options - {"solid_around", "solid_layers"}, parameters - {"sleeve"}
+    settings = study.options.model_dump(include=options), study.parameters.model_dump(include=parameters)
+    digest = hashlib.sha256(json.dumps([study.basis, *settings], sort_keys=True).encode())
+    for name in Segment.__dataclass_fields__:
+        digest.update(np.asarray(getattr(study.segment, name)).tobytes())
+    digest.update(b"" if place is None else place.tobytes())
+    return folder / f"{'shell' if place is None else 'solid'}-{digest.hexdigest()[:20]}.npz"
+
+
+def _save(path: Path, finding: Finding | None) -> None:
+    if finding:
+        atomic.write_arrays(path, finding.arrays | {"figures": json.dumps(finding.figures)})
+
+
+def _load(path: Path) -> Finding | None:
+    arrays = atomic.read_arrays(path)
+    return Finding(json.loads(str(arrays.pop("figures"))), arrays) if arrays else None
+
+
+def _saved(path: Path) -> Finding:
+    if not (finding := _load(path)):
+        raise OSError(f"{path} is missing or damaged")
+    return finding
+
+
+def _shell(folder: Path, study: Study) -> Finding:
+    return _saved(_path(folder, study))

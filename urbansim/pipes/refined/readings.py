@@ -1,0 +1,119 @@
+"""What is read off a wall at each state of its path, and kept."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from urbansim_meshing.line_edges import norm
+from urbansim_meshing.pipe_walls import Walls
+from urbansim_meshing.pipe_walls.layout import OUTER
+from urbansim_meshing.splines import Mesh
+from urbansim_solvers.continuum import Outcome, Shell, Solid
+from urbansim_solvers.ranks import World
+
+NOT_MODELLED = "not modelled"
+
+
+@dataclass
+class Finding:
+    """Of one shell or solid. ``figures`` go into JSON; ``arrays`` are its fields, about the segment's origin."""
+
+    figures: dict[str, Any]
+    arrays: dict[str, NDArray] = field(default_factory=dict)
+
+    @classmethod
+    def not_modelled(cls, reason: str) -> "Finding":
+        return cls({"status": NOT_MODELLED, "reason": reason})
+
+
+def principal(strains: NDArray) -> NDArray:
+    """The size of the larger principal strain, from 11, 22 and engineering 12."""
+    first, second, shear = np.moveaxis(strains, -1, 0)
+    return np.asarray(np.abs(first + second) / 2 + np.hypot(first - second, shear) / 2)
+
+
+class Gauges:
+    """On a wall's Gauss points, of which those in ``zone`` count. This rank's ``body`` has the elements ``own``."""
+
+    def __init__(self, walls: Walls, mesh: Mesh, body: Shell | Solid, own: NDArray, world: World) -> None:
+        self._mesh, self._body, self._own, self._world = mesh, body, own, world
+        outer = mesh.face(2, 1)
+        self._cells, self._values = outer.cells, outer.basis(body.grid)[0]
+        self.positions = self._values @ mesh.nodes[outer.cells]
+        self.zone = np.ones(self.positions.shape[:2], bool)
+        self._layers = len(mesh) // len(outer)
+        self._peak = np.zeros((len(own), *body.wall_strains()[1].shape[1:]))
+        self._squeezed = np.zeros_like(self._peak)
+        self._ovalisation, self.displacement = 0.0, np.zeros_like(mesh.nodes)
+
+        edge, self._tube = walls.edge_of(outer), outer.patch < walls.tube_patches
+        lines = walls.layout.edges.line[edge]
+        self._slenderness = walls.layout.wall[lines] / (2 * walls.layout.outer_radius[lines])
+        # For each tube, the points of its first half and those opposite: [side, round, along].
+        index, shape = np.arange(self.zone.size).reshape(len(outer), -1), [len(each) for each in body.grid]
+        rings = [
+            index[outer.patch // 4 == piece].reshape(walls.shape.around, -1, *shape).transpose(0, 2, 1, 3)
+            for piece in range(walls.tube_patches // 4)
+        ]
+        self._rings = np.concatenate([each.reshape(2, len(each) * shape[0] // 2, -1) for each in rings], axis=2)
+        self.radius = np.array([walls.layout.radii(each)[OUTER] for each in range(len(walls.layout.edges.line))])[edge]
+
+    def _widths(self, points: NDArray) -> NDArray:
+        first, second = points.reshape(-1, 3)[self._rings]
+        return norm(first - second)
+
+    def read(self, displacement: NDArray) -> None:
+        self.displacement, strains = displacement, self._body.wall_strains()[0]
+        np.maximum(self._peak, principal(strains), out=self._peak)
+        np.maximum(self._squeezed, -strains[..., 1], out=self._squeezed)
+        stretch = self._widths(self.positions + self._values @ displacement[self._cells]) / self._widths(self.positions)
+        counted = self.zone.ravel()[self._rings].any(axis=(0, 1))
+        self._ovalisation = max(self._ovalisation, float(np.ptp(stretch, axis=0)[counted].max(initial=0)))
+
+    def _whole(self, values: NDArray) -> NDArray:
+        whole = np.zeros((len(self._mesh), *values.shape[1:]))
+        whole[self._own] = values
+        return np.asarray(self._world.total(whole))
+
+    def _by_column(self, values: NDArray) -> NDArray:
+        """``[face, point, through the wall]``."""
+        return values.reshape(-1, self._layers, *values.shape[1:]).swapaxes(1, 2).reshape(*self.zone.shape, -1)
+
+    def finding(self, outcome: Outcome, steps: int) -> Finding:
+        """Collective."""
+        peak, plastic = self._whole(self._peak), self._whole(self._body.wall_strains()[1])
+        worst, yielded = self._by_column(peak).max(axis=2) * self.zone, self._by_column(plastic)
+        squeezed = self._by_column(self._whole(self._squeezed))
+        middle = squeezed[..., squeezed.shape[2] // 2] * self.zone * self._tube[:, None]
+        figures = {
+            "status": outcome.status,
+            "reached": outcome.reached / steps,
+            "strain": float(worst.max()),
+            "plastic_strain": float((yielded.max(axis=2) * self.zone).max()),
+            "ovalisation": self._ovalisation,
+            "compression": float(middle.max()),
+            "compression_over_slenderness": float((middle / self._slenderness[:, None]).max()),
+            "place": self.positions.reshape(-1, 3)[worst.argmax()].tolist(),
+            "steps": steps,
+            "unknowns": outcome.unknowns,
+            "iterations": outcome.iterations,
+        }
+        # As many values through the wall as the cell has control points.
+        picks = np.linspace(0, peak.shape[2] - 1, self._mesh.degrees[2] + 1).astype(int)
+        fields = {
+            name: values[..., picks].reshape(len(values), -1).astype(np.float32)
+            for name, values in (("peak_strain", peak), ("plastic_strain", plastic))
+        }
+        arrays = cells_of("wall", self._mesh, self.displacement, fields)
+        return Finding(
+            figures, arrays | {"counted": worst, "positions": self.positions, "yielded": yielded.min(axis=2) > 0}
+        )
+
+
+def cells_of(name: str, mesh: Mesh, displacement: NDArray, fields: dict[str, NDArray]) -> dict[str, NDArray]:
+    points, weights = mesh.bezier(mesh.nodes)
+    arrays = {"degrees": np.array(mesh.degrees), "points": points, "weights": weights} | fields
+    arrays["displacement_m"] = mesh.bezier(displacement)[0].astype(np.float32)
+    return {f"{name}.{key}": values for key, values in arrays.items()}

@@ -1,0 +1,91 @@
+"""One hot spot in one basis: what its shell and its solids share."""
+
+import functools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from urbansim.pipes.options import PipeParameters, Pipes
+from urbansim.pipes.refined.segment import LoadPath, Segment
+from urbansim_meshing.line_edges import norm
+from urbansim_meshing.pipe_walls import Layout, Shape, Walls, generate
+from urbansim_meshing.pipe_walls.tubes import MITRE_RAD
+from urbansim_meshing.splines import GeometryError
+from urbansim_meshing.splines.joining import Basis
+from urbansim_solvers.continuum import Material
+
+T = TypeVar("T")
+# Lengths of elements along the pipe, in their widths round it: at fittings, at the worst place, where the flagged
+# beams bend, and at most. They grow by a share of the distance.
+_AT_FITTINGS, _AT_WORST, _WHERE_BENT, _LONGEST, _GROWTH = 1.5, 2.0, 5.0, 20.0, 0.35
+_TIGHT_BEND = 20.0  # in radii of the pipe
+
+
+@dataclass(frozen=True)
+class Study:
+    segment: Segment
+    basis: Basis
+    options: Pipes
+    parameters: PipeParameters
+
+    @functools.cached_property
+    def path(self) -> LoadPath:
+        return LoadPath.of(self.segment, self.options.pressure_pa, self.options.path_turns)
+
+    @property
+    def diameter(self) -> float:
+        return float(self.segment.outer_diameter_m[self.segment.worst])
+
+    @property
+    def steel(self) -> Material:
+        law, modulus = self.parameters.yielding[self.segment.material], self.segment.modulus_pa[self.segment.worst]  # type: ignore[index]
+        hardening = modulus * law.hardening / (1 - law.hardening)
+        return Material(float(modulus), self.parameters.poisson, law.yield_pa, hardening, law.kinematic)
+
+    def walls(self, layout: Layout, worst: NDArray, around: int) -> Walls:
+        segment, edges, fittings = self.segment, layout.edges, self.parameters.fittings
+        if np.ptp(segment.modulus_pa[edges.line]):
+            raise GeometryError("two materials meet in it")
+        radius, (node, sides, turn) = layout.outer_radius[edges.line], edges.passages
+        changes = np.ptp(radius[sides // 2], axis=1) + np.ptp(layout.wall[edges.line[sides // 2]], axis=1) > 0
+        corners = np.append(node[(turn > MITRE_RAD) | changes], np.flatnonzero(edges.degree > 2))
+        widest = np.zeros(len(edges.points))
+        np.maximum.at(widest, edges.ends, radius[:, None])
+        bends = np.repeat(np.flatnonzero(edges.radius < _TIGHT_BEND * radius), 20)
+        first = segment.beams[:, 0]
+        bent = segment.flagged & (segment.bending[-1, first] > 0.25 * np.abs(segment.membrane[-1, first]))
+        foci = [
+            (edges.points[corners], _AT_FITTINGS * widest[corners]),
+            (edges.at(bends, np.resize(np.linspace(0, 1, 20), len(bends))), _AT_FITTINGS * radius[bends]),
+            (worst[None], [_AT_WORST * self.diameter / 2]),
+            (segment.spans[bent].mean(axis=1), _WHERE_BENT * segment.outer_diameter_m[first[bent]] / 2),
+        ]
+        places, radii = (np.concatenate(each) for each in zip(*foci, strict=True))
+        scale = 2 * np.pi / around
+
+        def sizes(points: NDArray) -> NDArray:
+            wanted = radii + _GROWTH * 16 / (2 * np.pi) * norm(points[:, None] - places)
+            return np.asarray(scale * np.minimum(wanted.min(axis=1), _LONGEST * radius.max()))
+
+        degree = self.options.degree or {"nurbs": 3, "fe": 2}[self.basis]
+        fillet = fittings.fillet if self.options.junctions == "smooth" else 0.0
+        return generate(layout, Shape(degree, around, fillet, fittings.reducer), sizes)
+
+
+def first_that_builds(build: Callable[[float], T], reaches: Iterable[float]) -> T:
+    """A fitting that cannot be generated may lie beyond another reach. The last error stands."""
+    *earlier, last = reaches
+    for reach in earlier:
+        try:
+            return build(reach)
+        except GeometryError:
+            continue
+    return build(last)
+
+
+def clear_of(points: NDArray, centres: list[NDArray], distance: NDArray | float) -> NDArray:
+    return np.asarray(KDTree(centres).query(points)[0] > distance if centres else np.ones(points.shape[:-1], bool))
