@@ -26,9 +26,13 @@ class _Front:
     pivots: slice
     border: NDArray
     children: list[tuple[int, NDArray]]  # each, and where its border lies in this front
-    elements: list[tuple[int, NDArray, NDArray]]  # a part, some of its elements, and where their freedoms lie
-    diagonal: NDArray = field(init=False)
-    coupling: NDArray = field(init=False)
+    # A part, some of its elements, where their freedoms lie in rising order, and which freedoms those are.
+    elements: list[tuple[int, NDArray, NDArray, NDArray]]
+    update: NDArray = field(init=False)
+
+    def __post_init__(self) -> None:
+        pivots = self.pivots.stop - self.pivots.start
+        self.diagonal, self.coupling = np.empty((pivots, pivots)), np.empty((pivots, len(self.border)))
 
 
 class Frontal:
@@ -62,30 +66,48 @@ class Frontal:
             members = np.unique(np.concatenate([*touched, *borders.values()]))
             members = members[members < size]
             children = [(child, np.searchsorted(members, border)) for child, border in borders.items()]
-            elements = [
-                (part, some, np.searchsorted(members, ranked[part][some])) for part, some in chosen if len(some)
-            ]
+            elements = []
+            for part, some in chosen:
+                if len(some):
+                    places = np.searchsorted(members, ranked[part][some])
+                    elements.append((part, some, np.sort(places), np.argsort(places).astype(np.uint16)))
             self._fronts.append(_Front(slice(start, stop), members[stop - start :], children, elements))
             if len(members) > stop - start:
                 waiting.setdefault(int(np.searchsorted(starts, members[stop - start], "right")) - 1, []).append(number)
+        self._share_memory()
+
+    def _share_memory(self) -> None:
+        """An update lives until its parent has added it. Fresh pages for each would cost a tenth of the time."""
+        live, starts = dict[int, tuple[int, int]](), []
+        for number, front in enumerate(self._fronts):
+            start, size = 0, len(front.border) ** 2
+            for low, high in sorted(live.values()):
+                if low - start >= size:
+                    break
+                start = max(start, high)
+            starts.append((start, start + size))
+            live[number] = starts[-1]
+            for child, _ in front.children:
+                del live[child]
+        pool = np.empty(max((stop for _, stop in starts), default=0))
+        for front, (start, stop) in zip(self._fronts, starts, strict=True):
+            front.update = pool[start:stop].reshape(len(front.border), len(front.border))
 
     def factor(self, caution: float) -> bool:
         """Whether the parts' stiffness is positive definite."""
         matrices = [part.stiffness(slice(None), caution) if len(part.cells) else None for part in self._parts]
-        updates: dict[int, NDArray] = {}
-        for number, front in enumerate(self._fronts):
-            pivots, border = front.pivots.stop - front.pivots.start, len(front.border)
-            blocks = np.zeros((pivots, pivots)), np.zeros((pivots, border)), np.zeros((border, border))
-            for part, some, places in front.elements:
-                _add_elements(*blocks, matrices[part], some, places)
+        for front in self._fronts:
+            blocks = front.diagonal, front.coupling, front.update
+            _clear(*blocks)
+            for part, some, places, order in front.elements:
+                _add_elements(*blocks, matrices[part], some, places, order)
             for child, places in front.children:
-                _add_update(*blocks, updates.pop(child), places)
-            front.diagonal, front.coupling, updates[number] = blocks
+                _add_update(*blocks, self._fronts[child].update, places)
             if lapack.dpotrf(front.diagonal.T, lower=1, clean=0, overwrite_a=1)[1]:
                 return False
-            if border:
+            if len(front.border):
                 blas.dtrsm(1.0, front.diagonal.T, front.coupling.T, side=1, lower=1, trans_a=1, overwrite_b=1)
-                blas.dsyrk(-1.0, front.coupling.T, 1.0, updates[number].T, lower=1, overwrite_c=1)
+                blas.dsyrk(-1.0, front.coupling.T, 1.0, front.update.T, lower=1, overwrite_c=1)
         return True
 
     def solve(self, right: NDArray) -> NDArray | None:
@@ -105,22 +127,47 @@ class Frontal:
 
 
 @kernel
+def _clear(diagonal: NDArray, coupling: NDArray, update: NDArray) -> None:
+    coupling.fill(0.0)
+    for square in (diagonal, update):
+        for row in range(len(square)):
+            square[row, row:].fill(0.0)
+
+
+@kernel
 def _add_elements(
-    diagonal: NDArray, coupling: NDArray, update: NDArray, matrices: NDArray, some: NDArray, places: NDArray
+    diagonal: NDArray, coupling: NDArray, update: NDArray, matrices: NDArray, some: NDArray, at: NDArray, order: NDArray
 ) -> None:
-    pivots, size = len(diagonal), len(diagonal) + len(update)
+    pivots = len(diagonal)
     for n in range(len(some)):
-        for a in range(places.shape[1]):
-            row, values = places[n, a], matrices[some[n], a]
-            for b in range(places.shape[1]):
-                column = places[n, b]
-                if row <= column < size:
-                    if row >= pivots:
-                        update[row - pivots, column - pivots] += values[b]
-                    elif column >= pivots:
-                        coupling[row, column - pivots] += values[b]
-                    else:
-                        diagonal[row, column] += values[b]
+        places, freedoms, first = at[n], order[n], 0
+        split, count = _below(places, pivots), _below(places, pivots + len(update))
+        for a in range(count):
+            # Tied freedoms share a place, and each of their products belongs on its diagonal.
+            first = first if places[a] == places[first] else a
+            values = matrices[some[n], freedoms[a]]
+            if a < split:
+                _gather(diagonal[places[a]], values, freedoms, places, first, split, 0)
+                _gather(coupling[places[a]], values, freedoms, places, split, count, pivots)
+            else:
+                _gather(update[places[a] - pivots], values, freedoms, places, first, count, pivots)
+
+
+@inlined
+def _below(places: NDArray, limit: int) -> int:
+    count = 0
+    while count < len(places) and places[count] < limit:
+        count += 1
+    return count
+
+
+@inlined
+def _gather(
+    target: NDArray, values: NDArray, order: NDArray, places: NDArray, start: int, stop: int, offset: int
+) -> None:
+    # Unsigned indices spare numba's test for negative ones.
+    for b in range(np.uint64(start), np.uint64(stop)):
+        target[np.uint64(places[b] - offset)] += values[order[b]]
 
 
 @inlined
@@ -131,9 +178,7 @@ def _scatter(target: NDArray, values: NDArray, places: NDArray, start: int, stop
 
 @kernel
 def _add_update(diagonal: NDArray, coupling: NDArray, update: NDArray, child: NDArray, places: NDArray) -> None:
-    pivots, count, split = len(diagonal), len(places), 0
-    while split < count and places[split] < pivots:
-        split += 1
+    pivots, count, split = len(diagonal), len(places), _below(places, len(diagonal))
     for a in range(split):
         _scatter(diagonal[places[a]], child[a], places, a, split, 0)
         _scatter(coupling[places[a]], child[a], places, split, count, pivots)

@@ -27,10 +27,10 @@ class Pressure:
     """It pushes along the faces' normals as they move. Its stiffness is exact where the faces' edges are held."""
 
     def __init__(self, faces: Surface, nodes: NDArray, pressures: NDArray) -> None:
-        self.cells, self._faces, self._nodes, self._pressures = faces.cells, faces, nodes, pressures
+        self.cells, self._faces, self._nodes, self._pressures = faces.cells, faces, nodes[faces.cells], pressures
 
     def forces(self, displacement: NDArray, shares: NDArray) -> NDArray:
-        self._tangents = self._faces.slopes @ (self._nodes + displacement)[self.cells][:, None]
+        self._tangents = self._faces.slopes @ (self._nodes + displacement[self.cells])[:, None]
         self._weighted = -(shares @ self._pressures) * self._faces.weights[:, None] * self._faces.values
         normals = np.cross(self._tangents[:, :, 0], self._tangents[:, :, 1])
         return np.asarray((normals.swapaxes(1, 2) @ self._weighted).reshape(len(self.cells), 3 * self.cells.shape[1]))

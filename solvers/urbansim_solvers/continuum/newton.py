@@ -14,12 +14,14 @@ from urbansim_solvers.continuum.model import Model
 _TINY = 1e-9
 _CAUTIONS = (0.0, 0.003, 0.05, 1.0)
 _SEARCHES, _SLOPE = 5, 0.5
+_GAIN = 0.5  # a tangent is kept while two steps cut the least residual to this share
 
 
 @dataclass(frozen=True)
 class Settings:
-    tolerance: float = 1e-7  # of the unbalanced forces, over the largest that the elements have carried
-    max_iterations: int = 25
+    tolerance: float = 1e-6  # of the unbalanced forces, over the largest that the elements have carried
+    max_iterations: int = 25  # new tangents in one increment
+    reuse: int = 15  # how many steps a factored tangent may serve; 0 is Newton's method itself
     max_cuts: int = 7
     petsc_options: str | None = None  # None solves directly, on one rank
 
@@ -30,6 +32,7 @@ class Outcome:
     reached: float = 0.0  # in steps
     unknowns: int = 0
     cuts: int = 0
+    tangents: int = 0
     residuals: list[list[float]] = field(default_factory=list)  # of each increment tried
     linear_iterations: list[int] = field(default_factory=list)
 
@@ -62,6 +65,8 @@ class _Path:
         self.model, self.settings, self.poll, self.unknown = model, settings, poll, model.numbering()
         self.size, self.scale = 3 * (int(self.unknown.max()) // 3 + 1), 0.0
         self.linear: Linear
+        # An iterative solve costs more than its matrix, so nothing is gained by keeping that.
+        self.reuse, self.factored = settings.reuse if settings.petsc_options is None else 0, False
         if settings.petsc_options is None:
             self.linear = Frontal(model.parts, [model.of_elements(p, self.unknown) for p in model.parts], self.size)
         else:
@@ -84,7 +89,7 @@ class _Path:
         """``[step + 1, unknown]``, were everything linear."""
         answers, rest = [np.zeros(self.size)], np.zeros(self.size)
         self._residual(rest, self._shares(0))
-        if not self.linear.factor(1.0):
+        if not self._factor(1.0):
             return None
         for step in range(self.model.steps):
             residual, _ = self._residual(rest, _TINY * self._shares(step + 1))
@@ -110,33 +115,57 @@ class _Path:
                 if time - outcome.reached <= smallest:
                     outcome.status = "not converged" if stable else "unstable"
                     return
-                stride, outcome.cuts = (time - outcome.reached) / 2, outcome.cuts + 1
+                self.factored, stride, outcome.cuts = False, (time - outcome.reached) / 2, outcome.cuts + 1
                 continue
             for part in self.model.parts:
                 part.commit()
             values, last, excess, outcome.reached = found, ahead, found - values - ahead, time
-            stride = min(1.0, stride * (2 if count <= 5 else 1))
+            stride = min(1.0, stride * (2 if count <= 4 else 1))
             observe(time, self.displacement, self.forces)
 
     def _balance(self, values: NDArray, shares: NDArray) -> tuple[NDArray | None, bool, int]:
-        """The unknowns, if they converge; whether the last tangent was positive definite; and the iterations."""
+        """The unknowns, if they converge; whether the tangent is positive definite there; and the tangents it took."""
         residual, carried = self._residual(values, shares)
-        history, doubts = list[float](), 0
+        history, secants, tangents, doubts = list[float](), list[tuple[NDArray, NDArray]](), 0, 0
         self.outcome.residuals.append(history)
         while True:
             history.append(float(np.linalg.norm(residual)) / max(self.scale, carried, 1e-300))
             if history[-1] <= self.settings.tolerance:
                 self.scale = max(self.scale, carried)
-                return values, not doubts, len(history) - 1
-            if len(history) > self.settings.max_iterations or doubts > 3 or not np.isfinite(history[-1]):
-                return None, not doubts, len(history) - 1
-            for caution in _CAUTIONS:
-                if self.linear.factor(caution) and (change := self.linear.solve(-residual)) is not None:
-                    break
+                # This also gives the next increment its first matrix.
+                return values, self._factor(0.0) if self.reuse else not doubts, tangents
+            slow = len(secants) > 2 and history[-1] > _GAIN * min(history[-len(secants) - 1 : -2])
+            fresh = slow or len(secants) >= self.reuse or not self.factored
+            if not np.isfinite(history[-1]) or (fresh and (tangents >= self.settings.max_iterations or doubts > 3)):
+                return None, not doubts, tangents
+            if fresh:
+                for caution in _CAUTIONS:
+                    if self._factor(caution) and (change := self.linear.solve(-residual)) is not None:
+                        break
+                else:
+                    return None, True, tangents
+                secants, tangents, doubts = [], tangents + 1, doubts + 1 if caution else 0
             else:
-                return None, True, len(history) - 1
-            doubts = doubts + 1 if caution else 0
-            values, residual, carried = self._search(values, change, change @ residual, shares)
+                change = self._secant_step(residual, secants)
+            moved, after, carried = self._search(values, change, change @ residual, shares)
+            secants.append((moved - values, after - residual))
+            values, residual = moved, after
+
+    def _factor(self, caution: float) -> bool:
+        self.outcome.tangents += 1
+        self.factored = self.linear.factor(caution)
+        return self.factored
+
+    def _secant_step(self, residual: NDArray, secants: list[tuple[NDArray, NDArray]]) -> NDArray:
+        """BFGS on the last tangent (Matthies and Strang 1979). A step costs about a tenth of a new one."""
+        pairs, right, sizes = [(s, y, s @ y) for s, y in secants if s @ y > 0], -residual, []
+        for step, change, work in reversed(pairs):
+            sizes.append(step @ right / work)
+            right = right - sizes[-1] * change
+        answer = np.asarray(self.linear.solve(right))
+        for (step, change, work), size in zip(pairs, reversed(sizes), strict=True):
+            answer += (size - change @ answer / work) * step
+        return answer
 
     def _search(
         self, values: NDArray, change: NDArray, first: float, shares: NDArray

@@ -99,6 +99,7 @@ class Gauges:
             "steps": steps,
             "unknowns": outcome.unknowns,
             "iterations": outcome.iterations,
+            "tangents": outcome.tangents,
         }
         # As many values through the wall as the cell has control points.
         picks = np.linspace(0, peak.shape[2] - 1, self._mesh.degrees[2] + 1).astype(int)

@@ -88,7 +88,6 @@ class Sleeve:
         along = unit(along - dot(along, normals)[..., None] * normals)
         stiffness = np.full((*length.shape[:2], 3, 2), 1000 * self.shear_modulus)
         stiffness[:, :, :2] = 2 / (1 / wall.stiffness[elements, :, :1] - self._compliance[0])
-        stiffness[:, :, 1] = 1000 * self.shear_modulus
         strength = np.full_like(stiffness, np.inf)
         strength[:, :, :2] = wall.strength[elements, :, :1]
         return Bedding(
