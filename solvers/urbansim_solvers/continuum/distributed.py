@@ -10,8 +10,12 @@ from urbansim_meshing.partition import incidence
 from urbansim_solvers import petsc_options
 from urbansim_solvers.continuum.model import Model
 
-# Newton's next step mends what the tolerance leaves.
-DEFAULTS = "-ksp_type cg -ksp_rtol 1e-4 -ksp_norm_type natural -ksp_max_it 3000 -pc_type gamg -pc_gamg_threshold 0.02"
+# Newton's next step mends what the tolerance leaves. Incomplete Cholesky smooths through a thin wall, as Jacobi cannot.
+DEFAULTS = (
+    "-ksp_type cg -ksp_rtol 1e-4 -ksp_norm_type natural -ksp_max_it 1000 -pc_type gamg -pc_gamg_threshold 0.02 "
+    "-mg_levels_ksp_max_it 1 -mg_levels_pc_type bjacobi -mg_levels_sub_pc_type icc "
+    "-mg_levels_sub_pc_factor_shift_type positive_definite"
+)
 _BATCH_VALUES = 4_000_000
 
 
@@ -40,7 +44,6 @@ class Distributed:
         self._matrix.setType("aij")
         self._matrix.setPreallocationNNZ(tuple(np.repeat(3 * each, 3) for each in counts))
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self._matrix.setOption(PETSc.Mat.Option.SPD_ETERNAL, True)
         self._answer, self._right = self._matrix.createVecs()
         self._held = self._right.duplicate()
         self._held.array[:] = ~np.isin(3 * self._own[:, None] + np.arange(3), unknown).ravel()
