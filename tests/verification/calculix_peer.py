@@ -2,21 +2,23 @@
 
 import dataclasses
 import os
+import re
 import subprocess
 import time
 
 import numpy as np
+from scipy.interpolate import BarycentricInterpolator
 
 from tests.meshing import layouts
 from tests.verification.shell_cases import body
-from urbansim.formats.finite_elements import HEXAHEDRON20, QUAD8
+from urbansim.formats.finite_elements import HEXAHEDRON20
 from urbansim.pipes.refined.readings import principal
 from urbansim_meshing.pipe_walls import Shape, generate
 from urbansim_meshing.splines import Nurbs, join
 from urbansim_solvers.continuum import Material, Model, Pressure, Settings, follow
-from urbansim_solvers.continuum.quadrature import Surface
+from urbansim_solvers.continuum.quadrature import Surface, full, gauss, simpson
 
-STEEL = Material(206e9, 0.3, 245e6, 4e9)
+STEEL = Material(206e9, 0.3, 245e6, 10e9)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Case:
     turn: float
     pressure: float = 2e6
     fillet: float = 0.5
-    steps: int = 5
+    steps: int = 3
     material: Material = STEEL
 
     def lever(self, points):
@@ -54,18 +56,33 @@ class Case:
         return mesh, ends, np.flatnonzero(np.abs(mesh.nodes[:, 2]) < 1e-9)
 
 
-ELBOW = Case(layouts.elbow(), 1, (0.2, -0.2, 0), 0.035)
-TEE = Case(layouts.star([0, 90, 180], [1, 0.53, 1], 0.6), 1, (0, 0.15, 0), -0.012)
+ELBOW = Case(layouts.elbow(leg=0.45), 1, (0.2, -0.2, 0), 0.025)
+TEE = Case(layouts.star([0, 90, 180], [1, 0.53, 1], 0.4), 1, (0, 0.12, 0), -0.012)
 
 
 @dataclasses.dataclass
 class Answer:
     reaction: float  # the moment about the hinge
-    places: np.ndarray  # on both faces of the wall
-    strain: np.ndarray  # the larger principal one in those faces
     unknowns: int
     seconds: float
+    mesh: object
+    strains: np.ndarray  # ours: [element, point, layer, 3]; CalculiX's: the larger principal one, [element, point]
     outcome: object = None
+
+    def strain_at(self, points):
+        """Ours, by polynomials through each element's points."""
+        elements, within = self.mesh.locate(points)
+        rules = [*full(self.mesh)[:2], simpson(self.strains.shape[2])]
+        factors = [
+            BarycentricInterpolator(r.places, np.eye(len(r.places)))(x[:, 0])
+            for r, x in zip(rules, within, strict=True)
+        ]
+        values = self.strains[elements].reshape(len(points), *(len(rule.places) for rule in rules), 3)
+        return principal(np.einsum("pa,pb,pc,pabcs->ps", *factors, values))
+
+    def gauss_points(self):
+        """CalculiX's, in the order of its strains."""
+        return self.mesh.at([gauss(2).places] * 3).reshape(-1, 3)
 
 
 def ours(case, element, basis, degree, around, **settings):
@@ -81,10 +98,8 @@ def ours(case, element, basis, degree, around, **settings):
     forces = []
     outcome = follow(model, Settings(**settings), lambda _, __, held: forces.append(held[ends[case.moved]]))
     assert outcome.status == "converged", outcome
-    strain = principal(wall.wall_strains()[0][:, :, [0, -1]]).ravel()
     reaction = (forces[-1] * case.lever(mesh.nodes[ends[case.moved]])).sum()
-    places = mesh.at([*wall.grid, [0, 1]]).reshape(-1, 3)
-    return Answer(reaction, places, strain, outcome.unknowns, time.perf_counter() - started, outcome)
+    return Answer(reaction, outcome.unknowns, time.perf_counter() - started, mesh, wall.wall_strains()[0], outcome)
 
 
 def _lines(rows):
@@ -115,12 +130,11 @@ def _deck(case, mesh, ends, plane, used):
         + f"*BOUNDARY\nPLANE, 3, 3\n{_lines(held)}"
         + "*DLOAD\n"
         + _lines((element + 1, "P1", case.pressure) for element in np.flatnonzero(mesh.outermost[:, 2, 0]))
-        + f"*NODE PRINT, NSET=END{case.moved}, FREQUENCY=999\nRF\n*EL FILE, FREQUENCY=999\nE\n*END STEP\n"
+        + f"*NODE PRINT, NSET=END{case.moved}, FREQUENCY=999\nRF\n*EL PRINT, ELSET=WALL, FREQUENCY=999\nE\n*END STEP\n"
     )
 
 
 def calculix(program, folder, case, around, layers=2):
-    """Its answer at its own nodes; and a function that gives its strain at any places on the wall's faces."""
     mesh, ends, plane = case.mesh("solid", "fe", 2, around, layers)
     used = np.unique(mesh.cells[:, HEXAHEDRON20])
     (folder / "job.inp").write_text(_deck(case, mesh, ends, plane, used))
@@ -129,20 +143,11 @@ def calculix(program, folder, case, around, layers=2):
     seconds = time.perf_counter() - started
     assert "Job finished" in done.stdout, done.stdout[-2000:]
 
-    forces = np.loadtxt((folder / "job.dat").read_text().split("forces")[-1].splitlines()[1:])
-    tensors, strain = np.zeros((len(mesh.nodes), 3, 3)), np.zeros(len(mesh.nodes))
-    for line in (folder / "job.frd").read_text().split("TOSTRAIN")[-1].splitlines():
-        if line.startswith(" -1"):
-            values = np.array([line[start : start + 12] for start in range(13, 85, 12)], float)
-            tensors[int(line[3:13]) - 1] = values[[[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
-    faces = [mesh.face(2, side) for side in (0, 1)]
-    for face in faces:
-        axes = np.linalg.qr(face.tangents([(0, 0.5, 1)] * 2).swapaxes(2, 3))[0]
-        values = np.abs(np.linalg.eigvalsh(axes.swapaxes(2, 3) @ tensors[face.cells] @ axes)).max(axis=2)
-        # Its bricks have no node in the middle of a face.
-        values[:, 4] = values[:, QUAD8[4:]].sum(axis=1) / 2 - values[:, QUAD8[:4]].sum(axis=1) / 4
-        strain[face.cells] = values
-    nodes = np.unique([face.cells for face in faces])
+    tables = re.split(r"\n *[a-z].*\n", (folder / "job.dat").read_text())
+    forces, strains = (np.loadtxt(table.splitlines()) for table in tables[-2:])
+    # Its points run with the first axis fastest.
+    tensors = strains[:, 2:].reshape(-1, 2, 2, 2, 6).transpose(0, 3, 2, 1, 4).reshape(-1, 8, 6)
+    axes = np.linalg.qr(mesh.tangents([gauss(2).places] * 3)[:, :, :2].swapaxes(2, 3))[0]
+    in_wall = axes.swapaxes(2, 3) @ tensors[..., [[0, 3, 4], [3, 1, 5], [4, 5, 2]]] @ axes
     reaction = (forces[:, 1:] * case.lever(mesh.nodes[forces[:, 0].astype(int) - 1])).sum()
-    answer = Answer(reaction, mesh.nodes[nodes], strain[nodes], 3 * len(used), seconds)
-    return answer, faces, strain
+    return Answer(reaction, 3 * len(used), seconds, mesh, np.abs(np.linalg.eigvalsh(in_wall)).max(axis=2))

@@ -113,3 +113,22 @@ def strip(element, basis, degree, count, slenderness):
     model = Model(mesh.nodes, [body(element, mesh, Material(1, 0)), load], 1)
     _hold(model, mesh, 0, 0, 0, 1, 2)
     return -solve(model, tolerance=1e-4)[0][tip, 1].mean() / SMALL / (np.pi / 4)
+
+
+WIDTH = 0.1
+
+
+def plates(corners, thickness, element, basis, degree, count):
+    """A strip along a polyline in x and z, mitred at its kinks. The second axis runs along it."""
+    corners = np.array([(x, 0, z) for x, z in corners], float)
+    normals = np.cross(np.diff(corners, axis=0), (0, 1, 0))
+    normals /= np.linalg.norm(normals, axis=1)[:, None]
+    before, after = np.vstack([normals[:1], normals]), np.vstack([normals, normals[-1:]])
+    directors = thickness / 2 * (before + after) / (1 + (before * after).sum(axis=1))[:, None]
+    across, patches = np.array([(0, WIDTH, 0), (0, 0, 0)])[:, None, None], []
+    for first in range(len(normals)):
+        net = across + corners[first : first + 2, None] + directors[first : first + 2, None] * np.array([[-1], [1]])
+        block = Nurbs((open_knots((0, 1), 1),) * 3, net, np.ones((2, 2, 2)))
+        block = block.refined(0, degree, []).refined(1, degree, even(count)[1:-1])
+        patches.append(block.refined(2, 1 if element == "shell" else 2, []))
+    return join(patches, basis)

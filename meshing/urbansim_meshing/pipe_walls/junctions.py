@@ -152,8 +152,9 @@ def _let_in(legs: list[_Leg], shape: Shape) -> tuple[float, list[_Map]] | None:
     branches, extent = {}, {1: 0.0, -1: 0.0}
     for hand, leg in zip(hands, others, strict=True):
         cos, sin = math.cos(leg.heading - turn), abs(math.sin(leg.heading - turn))
-        wide, narrow = BACKFILL * radii[OUTER], (BACKFILL + shape.fillet) * leg.radii[OUTER]
-        length = (wide + narrow * abs(cos) + shape.fillet * leg.radii[OUTER]) / sin + _COLLAR * leg.radii[OUTER]
+        wide, narrow = BACKFILL * radii[OUTER], (BACKFILL + shape.fillet * (1 + abs(cos))) * leg.radii[OUTER]
+        crotch = wide + (BACKFILL * abs(cos) + shape.fillet * (1 + abs(cos))) * leg.radii[OUTER]
+        length = crotch / sin + _COLLAR * leg.radii[OUTER]
         branches[hand] = _Leg(leg.side, leg.heading - turn, leg.radii, length)
         for way in extent:
             extent[way] = max(extent[way], (narrow + wide * max(0, way * cos)) / sin)

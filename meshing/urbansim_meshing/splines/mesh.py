@@ -126,7 +126,7 @@ class Mesh:
         return np.concatenate(least)
 
     def locate(self, points: NDArray) -> tuple[NDArray, NDArray]:
-        """The basis at points in a wall, or just off it, and its nodes: both ``[point, node]``."""
+        """The element of each point in a wall, or just off it; and the parameters there, ``[axis, point, 1]``."""
         # Elements are far from cubes, so the nearest centre may be a neighbour's: look near their corners too.
         samples = self.at([[0.05, 0.5, 0.95], [0.05, 0.3, 0.7, 0.95], [0.5]])
         near = KDTree(samples.reshape(-1, 3)).query(points, _CANDIDATES)[1] // samples.shape[1]
@@ -139,4 +139,4 @@ class Mesh:
             places = (places + step).clip(-0.25, 1.25)
         outside = np.abs(places[:, :2] - 0.5).max(axis=1).reshape(-1, _CANDIDATES)
         best = np.arange(len(points)) * _CANDIDATES + outside.argmin(axis=1)
-        return trial.only(best).basis(list(places[best].T[..., None]))[0][:, 0], trial.cells[best]
+        return near.ravel()[best], places[best].T[..., None]

@@ -19,13 +19,15 @@ VOLUME = -1  # as a filter's strain: the sum of the first three
 _MEMBRANE, _SHEAR = ((0, 0), (1, 1), (3, 0), (3, 1)), ((4, 0), (5, 1))
 # Splines are eased once an element's length passes this many walls, or its length squared this many walls times radii.
 _LONG, _CURVED = 3.0, 0.25
+_STRETCHED = 10.0
 
 
 @dataclass(frozen=True)
 class Filter:
     strain: int
     axis: int
-    mode: NDArray  # at the rule's points, times their weights
+    # At the rule's points, times their weights. With a column for each layer, it acts on the mean through the wall.
+    mode: NDArray
     share: NDArray | float = 1.0  # that is removed, in each element
 
 
@@ -41,7 +43,7 @@ def lamina_axes(tangents: NDArray) -> NDArray:
 def volume_filters(mesh: Mesh, rules: Sequence[Rule]) -> Iterator[Filter]:
     """Hughes's B-bar, at any degree."""
     for axis, (rule, degree) in enumerate(zip(rules, mesh.degrees, strict=True)):
-        yield from (Filter(VOLUME, axis, mode) for mode in rule.modes[degree:])
+        yield from (Filter(VOLUME, axis, mode[:, None]) for mode in rule.modes[degree:])
 
 
 def wall_filters(mesh: Mesh, rules: Sequence[Rule]) -> Iterator[Filter]:
@@ -55,9 +57,16 @@ def wall_filters(mesh: Mesh, rules: Sequence[Rule]) -> Iterator[Filter]:
     normals = unit(np.cross(tangents[:, :, 0], tangents[:, :, 1]))
     lengths, wall = norm(tangents[:, :, :2]).mean(axis=1), dot(tangents[:, :, 2], normals).mean(axis=1)
     curvature = 2 * norm(normals[:, [2, 1]] - normals[:, :1]) / lengths
+    through = rules[2].weights if len(rules) > 2 else np.ones(1)
+    for axis in range(2 if len(rules) > 2 else 0):
+        # A curved wall cannot bend without some stretch across it, unless that too is eased.
+        eased = 1 - wall / np.maximum(lengths[:, axis] / _STRETCHED, wall)
+        yield Filter(2, axis, rules[axis].modes[mesh.degrees[axis], :, None], eased)
+        for order in range(1, mesh.degrees[axis] if mesh.smooth else 0):
+            yield Filter(2, axis, rules[axis].modes[order, :, None], eased * ~mesh.outermost[:, axis].any(axis=1))
     for strain, axis in (*_MEMBRANE, *_SHEAR):
         degree, modes = mesh.degrees[axis], rules[axis].modes
-        yield Filter(strain, axis, modes[degree])
+        yield Filter(strain, axis, modes[degree, :, None])
         if mesh.smooth:
             bent = curvature[:, axis] if strain == axis else curvature.max(axis=1)
             length = lengths[:, axis]
@@ -66,4 +75,4 @@ def wall_filters(mesh: Mesh, rules: Sequence[Rule]) -> Iterator[Filter]:
             needed = mesh.outermost[:, axis] @ (degree // 2, (degree - 1) // 2)
             for order in range(1, degree):
                 if (share := np.where(order > needed, eased, 0)).any():
-                    yield Filter(strain, axis, modes[order], share)
+                    yield Filter(strain, axis, np.outer(modes[order], through), share)

@@ -10,11 +10,10 @@ from urbansim_meshing.partition import incidence
 from urbansim_solvers import petsc_options
 from urbansim_solvers.continuum.model import Model
 
-# Newton's next step mends what the tolerance leaves. Incomplete Cholesky smooths through a thin wall, as Jacobi cannot.
+# Newton's next step mends what the tolerance leaves. In a thin wall Jacobi smooths too little, and ICC breaks down.
 DEFAULTS = (
     "-ksp_type cg -ksp_rtol 1e-4 -ksp_norm_type natural -ksp_max_it 1000 -pc_type gamg -pc_gamg_threshold 0.02 "
-    "-mg_levels_ksp_max_it 1 -mg_levels_pc_type bjacobi -mg_levels_sub_pc_type icc "
-    "-mg_levels_sub_pc_factor_shift_type positive_definite"
+    "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
 )
 _BATCH_VALUES = 4_000_000
 

@@ -35,11 +35,11 @@ class Kinematics:
         self._gradients, self._vectors = np.ascontiguousarray(gradients), np.ascontiguousarray(vectors)
         self._terms, self._now = np.array(terms), self._vectors.copy()
         self.count = int(self._terms[:, 0].max()) + 1
-        rows = [(each.strain, np.prod(grid[each.axis + 1 :]), grid[each.axis]) for each in filters]
-        self._filters = np.array(rows, np.int64).reshape(-1, 3)
-        self._modes, self._shares = np.zeros((len(rows), max(grid))), np.zeros((len(cells), len(rows)))
+        rows = [(each.strain, np.prod(grid[each.axis + 1 :]), *each.mode.shape) for each in filters]
+        self._filters = np.array(rows, np.int64).reshape(-1, 4)
+        self._modes, self._shares = np.zeros((len(rows), max(grid) ** 2)), np.zeros((len(cells), len(rows)))
         for number, each in enumerate(filters):
-            self._modes[number, : len(each.mode)], self._shares[:, number] = each.mode, each.share
+            self._modes[number, : each.mode.size], self._shares[:, number] = each.mode.ravel(), each.share
         self._stress = np.zeros((*measure.shape, self.count))
 
     def strains(self, displacement: NDArray) -> NDArray:
@@ -105,24 +105,26 @@ def _filter(row: NDArray, mode: NDArray, share: float, measure: NDArray, values:
     if share == 0:
         return
     first, last = (0, 3) if row[0] == VOLUME else (row[0], row[0] + 1)
-    stride, count, columns = row[1], row[2], values.shape[2]
+    stride, count, layers, columns = row[1], row[2], row[3], values.shape[2]
     for block in range(0, len(measure), stride * count):
-        for start in range(block, block + stride):
+        for start in range(block, block + stride, layers):
             scale = 0.0
             for n in range(columns):
                 sums[n] = 0.0
             for r in range(count):
-                q, weight = start + r * stride, mode[r]
-                scale += weight * mode[r] / measure[q]
-                for c in range(first, last):
-                    for n in range(columns):
-                        sums[n] += weight * values[q, c, n]
+                for layer in range(layers):
+                    q, weight = start + r * stride + layer, mode[r * layers + layer]
+                    scale += weight * weight / measure[q]
+                    for c in range(first, last):
+                        for n in range(columns):
+                            sums[n] += weight * values[q, c, n]
             for r in range(count):
-                q = start + r * stride
-                weight = share * mode[r] / (measure[q] * scale * (last - first))
-                for c in range(first, last):
-                    for n in range(columns):
-                        values[q, c, n] -= weight * sums[n]
+                for layer in range(layers):
+                    q = start + r * stride + layer
+                    weight = share * mode[r * layers + layer] / (measure[q] * scale * (last - first))
+                    for c in range(first, last):
+                        for n in range(columns):
+                            values[q, c, n] -= weight * sums[n]
 
 
 @kernel

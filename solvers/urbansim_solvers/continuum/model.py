@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from urbansim_meshing.line_edges import norm
 from urbansim_solvers.ranks import World
 
 
@@ -55,6 +56,12 @@ class Model:
         for nodes, motion in self._driven:
             displacement[nodes] = np.tensordot(shares, motion, 1)
         return displacement
+
+    def distortion(self, displacement: NDArray) -> float:
+        """Collective. The most that an element of the first part turns or stretches, judged by its diagonal."""
+        first, last = self.parts[0].cells[:, [0, -1]].T
+        change, diagonal = displacement[last] - displacement[first], self.nodes[last] - self.nodes[first]
+        return max(self.world.allgather(float((norm(change) / norm(diagonal)).max(initial=0))))
 
     def forces(self, displacement: NDArray, shares: NDArray) -> tuple[NDArray, float]:
         """Collective. What it takes to hold each node there, and the size of the elements' own forces."""

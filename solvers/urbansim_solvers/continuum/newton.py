@@ -14,6 +14,7 @@ from urbansim_solvers.continuum.model import Model
 _TINY = 1e-9
 _CAUTIONS = (0.0, 0.003, 0.05, 1.0)
 _SEARCHES, _SLOPE = 5, 0.5
+_LARGEST_TURN = 0.2  # radians in one increment
 _GAIN = 0.5  # a tangent is kept while two steps cut the least residual to this share
 
 
@@ -104,6 +105,7 @@ class _Path:
             outcome.status = "not converged"
             return
         values, last, excess, stride = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size), 1.0
+        before = np.zeros_like(self.model.nodes)
         while outcome.reached < self.model.steps:
             step = int(outcome.reached)
             time = min(outcome.reached + stride, step + 1)
@@ -111,6 +113,9 @@ class _Path:
             ahead = (time - outcome.reached) * (elastic[step + 1] - elastic[step])
             alike = np.clip(ahead @ last / max(last @ last, 1e-300), 0, 2)
             found, stable, count = self._balance(values + ahead + alike * excess, self._shares(time))
+            if found is not None and self.model.distortion(self.displacement - before) > _LARGEST_TURN:
+                # So long a leap may have landed on another branch.
+                found, stable = None, True
             if found is None or not stable:
                 if time - outcome.reached <= smallest:
                     outcome.status = "not converged" if stable else "unstable"
@@ -121,6 +126,7 @@ class _Path:
                 part.commit()
             values, last, excess, outcome.reached = found, ahead, found - values - ahead, time
             stride = min(1.0, stride * (2 if count <= 4 else 1))
+            before = self.displacement
             observe(time, self.displacement, self.forces)
 
     def _balance(self, values: NDArray, shares: NDArray) -> tuple[NDArray | None, bool, int]:

@@ -23,7 +23,7 @@ _SHEAR_FACTOR = 5 / 6
 
 
 class Shell:
-    def __init__(self, mesh: Mesh, material: Material, layers: int = 5) -> None:
+    def __init__(self, mesh: Mesh, material: Material, layers: int = 9) -> None:
         if mesh.degrees[2] != 1:
             raise ValueError("a shell's mesh must be linear through the wall")
         self.cells, self._constants = mesh.cells, material.constants
@@ -42,13 +42,12 @@ class Shell:
         vectors, area = gradients @ nodes[:, None], weights * np.linalg.det(jacobian)
 
         through = simpson(layers)
-        self._heights = 2 * through.places - 1
-        shifted = vectors[:, :, None, :2] + self._heights[:, None, None] * vectors[:, :, None, 3:5]
-        self._unshift = np.linalg.inv(shifted @ axes[:, :, None, :2].swapaxes(3, 4))
-        spread = dot(np.cross(shifted[..., 0, :], shifted[..., 1, :]), vectors[:, :, None, 5])
-        self._thickness = 2 * height * through.weights * spread
+        shifted = vectors[:, :, None, :2] + (2 * through.places - 1)[:, None, None] * vectors[:, :, None, 3:5]
+        self._spread = _spreading(np.linalg.inv(shifted @ axes[:, :, None, :2].swapaxes(3, 4)), 2 * through.places - 1)
+        widening = dot(np.cross(shifted[..., 0, :], shifted[..., 1, :]), vectors[:, :, None, 5])
+        self._thickness = 2 * height * through.weights * widening
         # In a thin wall the full modulus against stretching the director would lock, and far less holds it as well.
-        slender = np.minimum(1, 20 * height[..., 0] / norm(tangents).max(axis=2)) ** 2
+        slender = np.minimum(1, 20 * height[..., 0] / norm(tangents).min(axis=2)) ** 2
         shear, wall = _SHEAR_FACTOR * material.shear_modulus, 2 * height[..., 0]
         self._elastic = np.zeros((*area.shape, 11))
         self._elastic[..., 2] = material.modulus * wall * slender
@@ -67,9 +66,8 @@ class Shell:
         stress = self._elastic * strain
         self._moduli[:] = 0
         np.einsum("eqii->eqi", self._moduli)[:] = self._elastic
-        section = self._heights, self._unshift, self._thickness
         results = self._new, stress, self._moduli, self._fibres
-        _integrate(self._constants, *section, strain, self._old, *results, np.zeros((14, 6)))
+        _integrate(self._constants, self._spread, self._thickness, strain, self._old, *results, np.zeros((11, 6)))
         return self._kinematics.forces(stress)
 
     def stiffness(self, elements: slice, caution: float) -> NDArray:
@@ -86,11 +84,22 @@ class Shell:
         return self._fibres, self._old[..., 6]
 
 
+def _spreading(unshift: NDArray, heights: NDArray) -> NDArray:
+    """``[element, point, layer, 3, 6]``: a layer's strains from the middle surface's three, and its three of bending.
+
+    Bending is scaled by the layer's length once, not twice, which stands for the term in the height squared.
+    """
+    shape, turned = (*unshift.shape[:3], 4, 4), unshift[..., :, None, :, None]
+    stretching = (turned * unshift[..., None, :, None, :]).reshape(shape)
+    bending = (turned * np.eye(2)[:, None]).reshape(shape) * heights[:, None, None]
+    voigt = np.array([[1, 0, 0, 0], [0, 0, 0, 1], [0, 1, 1, 0]])
+    return np.concatenate([voigt @ each @ (voigt.T * (1, 1, 0.5)) for each in (stretching, bending)], axis=-1)
+
+
 @kernel
 def _integrate(
     constants: NDArray,
-    heights: NDArray,
-    unshift: NDArray,
+    spread: NDArray,
     thickness: NDArray,
     strain: NDArray,
     old: NDArray,
@@ -101,33 +110,24 @@ def _integrate(
     scratch: NDArray,
 ) -> None:
     """Add the layers' share to the stress resultants and their moduli."""
-    fibre, pull, tangent, turn, turned = scratch[0], scratch[1], scratch[2:8], scratch[8:11], scratch[11:14]
-    membrane = (0, 1, 3)
+    fibre, pull, tangent, turned = scratch[0], scratch[1], scratch[2:8], scratch[8:]
+    place = (0, 1, 3, 6, 7, 8)
     for e in range(strain.shape[0]):
         for q in range(strain.shape[1]):
-            for layer in range(len(heights)):
-                z, weight, s = heights[layer], thickness[e, q, layer], unshift[e, q, layer]
-                turn[0, 0], turn[0, 1], turn[0, 2] = s[0, 0] ** 2, s[0, 1] ** 2, s[0, 0] * s[0, 1]
-                turn[1, 0], turn[1, 1], turn[1, 2] = s[1, 0] ** 2, s[1, 1] ** 2, s[1, 0] * s[1, 1]
-                turn[2, 0], turn[2, 1] = 2 * s[0, 0] * s[1, 0], 2 * s[0, 1] * s[1, 1]
-                turn[2, 2] = s[0, 0] * s[1, 1] + s[0, 1] * s[1, 0]
+            for layer in range(thickness.shape[2]):
+                weight, s = thickness[e, q, layer], spread[e, q, layer]
                 for i in range(3):
                     total = 0.0
-                    for j in range(3):
-                        total += turn[i, j] * (strain[e, q, membrane[j]] + z * strain[e, q, 6 + j])
-                    fibre[membrane[i]] = fibres[e, q, layer, i] = total
+                    for j in range(6):
+                        total += s[i, j] * strain[e, q, place[j]]
+                    fibre[place[i]] = fibres[e, q, layer, i] = total
                 plane_stress(constants, fibre, old[e, q, layer], new[e, q, layer], pull, tangent)
                 for i in range(3):
-                    row = tangent[membrane[i]]
-                    for j in range(3):
-                        turned[i, j] = weight * (row[0] * turn[0, j] + row[1] * turn[1, j] + row[3] * turn[2, j])
-                for i in range(3):
-                    total = weight * (turn[0, i] * pull[0] + turn[1, i] * pull[1] + turn[2, i] * pull[3])
-                    stress[e, q, membrane[i]] += total
-                    stress[e, q, 6 + i] += z * total
-                    for j in range(3):
-                        total = turn[0, i] * turned[0, j] + turn[1, i] * turned[1, j] + turn[2, i] * turned[2, j]
-                        moduli[e, q, membrane[i], membrane[j]] += total
-                        moduli[e, q, membrane[i], 6 + j] += z * total
-                        moduli[e, q, 6 + i, membrane[j]] += z * total
-                        moduli[e, q, 6 + i, 6 + j] += z * z * total
+                    row = tangent[place[i]]
+                    for j in range(6):
+                        turned[i, j] = weight * (row[0] * s[0, j] + row[1] * s[1, j] + row[3] * s[2, j])
+                for i in range(6):
+                    a, b, c = s[0, i], s[1, i], s[2, i]
+                    stress[e, q, place[i]] += weight * (a * pull[0] + b * pull[1] + c * pull[3])
+                    for j in range(6):
+                        moduli[e, q, place[i], place[j]] += a * turned[0, j] + b * turned[1, j] + c * turned[2, j]

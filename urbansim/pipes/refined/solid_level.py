@@ -52,7 +52,7 @@ def solid_mesh(study: Study, shell: Finding, place: NDArray) -> SolidMesh:
     options, layout = study.options, outer.layout
     edge, share = layout.nearest(place)
     centre = layout.edges.at(np.array([edge]), share)[0]
-    diameter = 2 * layout.outer_radius[layout.around(centre, study.diameter).edges.line].max()
+    diameter = 2 * layout.outer_radius[layout.around(centre, 3 * study.diameter).edges.line].max()
 
     def build(reach: float) -> SolidMesh:
         walls = study.walls(
@@ -61,7 +61,8 @@ def solid_mesh(study: Study, shell: Finding, place: NDArray) -> SolidMesh:
         wall, ends = walls.wall(study.basis, options.solid_layers), []
         for faces in map(Surface.of, walls.end_faces(wall)):
             points = faces.positions.reshape(-1, 3)
-            values, cells = around.locate(points)
+            elements, within = around.locate(points)
+            values, cells = around.only(elements).basis(list(within))[0][:, 0], around.cells[elements]
             if norm((values[:, None] @ around.nodes[cells])[:, 0] - points).max() > 0.1 * layout.wall.min():
                 raise GeometryError("its ends fall in a fitting")
             motion = np.einsum("pa,spai->psi", values, shell.arrays["history"][:, cells])
