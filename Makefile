@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
 BENCHMARKS := kernel ranks columns point_estimate vertical_array million \
-	forward_model imaging_ranks published_imaging byron aomori pipes
+	forward_model imaging_ranks published_imaging byron aomori pipes elbow large_solid
 
 .PHONY: demo test test-slow test-install lint petsc benchmarks
 

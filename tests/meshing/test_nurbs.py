@@ -10,9 +10,9 @@ PLACES = np.linspace(0, 1, 7)
 
 
 @st.composite
-def patches(draw, dimensions=st.integers(1, 3)):
+def patches(draw, dimensions=None):
     rng, knots = np.random.default_rng(draw(st.integers(0, 1000))), []
-    for _ in range(draw(dimensions)):
+    for _ in range(dimensions or draw(st.integers(1, 3))):
         degree = draw(st.integers(1, 5))
         inner = draw(st.lists(st.sampled_from([0.2, 0.45, 0.8]), max_size=min(degree, 3)))
         knots.append(open_knots([0, *sorted(inner), 1], degree))
@@ -48,7 +48,7 @@ def test_insertion_elevation_and_k_refinement_match_splipy(patch, axis, by):
     assert_same(patch.refined(axis, patch.degrees[axis] + by, [0.3, 0.6]), raised.insert_knot([0.3, 0.6], axis))
 
 
-@given(patches(st.just(2)))
+@given(patches(2))
 def test_extracted_elements_give_splipys_positions_and_slopes(patch):
     mesh, theirs, within = join([patch]), in_splipy(patch), np.array([0.1, 0.7])
     breaks = [np.unique(knots) for knots in patch.knots]
@@ -63,7 +63,7 @@ def test_extracted_elements_give_splipys_positions_and_slopes(patch):
             np.testing.assert_allclose(mesh.tangents([within] * 2)[element, :, axis], slopes, atol=1e-10)
 
 
-@given(patches(st.just(2)))
+@given(patches(2))
 def test_lagrange_nodes_lie_on_the_patch(patch):
     grid = [np.linspace(0, 1, degree + 1) for degree in patch.degrees]
     np.testing.assert_allclose(join([patch], "fe").at(grid), join([patch]).at(grid), atol=1e-11)

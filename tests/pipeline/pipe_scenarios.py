@@ -1,5 +1,6 @@
 """Small scenarios with pipes."""
 
+import h5py
 import numpy as np
 
 import urbansim
@@ -7,6 +8,9 @@ from tests.formats import pipe_files
 from tests.support import write_toml
 from urbansim import geography
 from urbansim.examples.shaking import as_csv, generated_motion
+from urbansim.pipes.refined.segment import Segment
+from urbansim.pipes.refined.study import Study
+from urbansim.scenario.loading import load_scenario
 
 CORNER = np.array([-12_000.0, -44_400.0])  # in zone IX, by the hamlet
 EA, AXIAL_SPRING = 206e9 * np.pi * 0.0058 * 0.2105, 6e6 * np.pi * 0.2163
@@ -32,7 +36,8 @@ def write(folder, lines=ELBOWS, kinds=(STEEL, STEEL, IRON), record=None, motion=
     (folder / "quake.csv").write_text(as_csv(generated_motion(3, 900, 1.0, 6) if record is None else record))
     motion = motion or {"records": ["quake.csv"], "screening": False}
     return write_toml(
-        folder / "scenario.toml", {"motion": motion, "pipes": {"file": "network.geojson", **pipes}, **(sections or {})}
+        folder / "scenario.toml",
+        {"motion": motion, "pipes": {"file": "network.geojson", "finest": "beam", **pipes}, **(sections or {})},
     )
 
 
@@ -42,3 +47,14 @@ def run(folder, *arguments, **keys):
 
 def warned(results, words):
     return any(words in warning for warning in results.summary["warnings"])
+
+
+def segment_of(folder, number):
+    with h5py.File(folder / "pipe_hot_spots.h5") as file:
+        arrays = {name: values[()] for name, values in file[str(number)].items()}
+    return Segment(**arrays | {name: arrays[name].decode() for name in ("load", "material")})
+
+
+def study_of(scenario, results, number, basis, **keys):
+    loaded = load_scenario(scenario, {f"pipes.{key}": value for key, value in keys.items()})
+    return Study(segment_of(results.folder, number), basis, loaded.pipes, loaded.parameters.pipes)

@@ -213,7 +213,14 @@ def test_bad_petsc_options_are_bad_input_on_two_ranks(tmp_path):
 )
 def test_real_networks_run(keys, counts, kilometres, data, tmp_path):
     """With one direction and coarse steps, to be quick."""
-    pipes = {"azimuths_deg": [45], "max_hot_spots": 1, **keys, "file": str(data / keys["file"])}
+    pipes = {
+        "azimuths_deg": [45],
+        "max_hot_spots": 1,
+        "finest": "shell",
+        "elements_around": 8,
+        **keys,
+        "file": str(data / keys["file"]),
+    }
     scenario = write_toml(
         tmp_path / "scenario.toml", {"motion": {"records": [str(data / RECORDS["El Centro"])]}, "pipes": pipes}
     )
@@ -235,7 +242,9 @@ def test_an_imaged_wavefield_drives_pipes_as_it_is(tmp_path):
     (tmp_path / "hamlet.csv").write_text(HAMLET.replace("139.70", "139.85").replace("35.60", "35.52"))
     line = [(139.851, 35.521), (139.856, 35.521), (139.856, 35.524)]
     pipe_files.write_geojson(tmp_path / "network.geojson", [line], [STEEL], crs=None)
-    results = urbansim.run(scenario, tmp_path / "results", settings=imaging | {"pipes.file": "network.geojson"})
+    results = urbansim.run(
+        scenario, tmp_path / "results", settings=imaging | {"pipes.file": "network.geojson", "pipes.finest": "beam"}
+    )
     assert [case["name"] for case in results.summary["pipes"]["load_cases"]] == ["wavefield"]
     assert 2e-5 < results.summary["pipes"]["peak_strain"] < 5e-3
     assert results.pipes()["pgv_cm_s"][0] == pytest.approx(results.buildings()["pgv_cm_s"].max(), rel=0.5)

@@ -176,3 +176,25 @@ def test_newton_converges_quadratically_in_a_yielding_elbow(element, basis):
     print(f"Newton, {element}, {basis}: order {order:.2f};", *(f"{each:.0e}" for each in histories[-1]))
     assert order > 1.7
     assert (pairs[:, 1] < 100 * pairs[:, 0] ** 2).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "reach"), [(calculix_peer.ELBOW, 0.45), (calculix_peer.TEE, 0.3)], ids=["elbow", "tee"]
+)
+def test_a_yielding_fitting_matches_calculix(case, reach, tmp_path):
+    """At its own integration points, within ``reach`` of the fitting, where they have half its peak strain or more."""
+    theirs = calculix_peer.calculix(support.need("ccx"), tmp_path, case, 24, 4)
+    points, strain = theirs.gauss_points(), theirs.strains.ravel()
+    near = np.linalg.norm(points, axis=1) < reach
+    chosen = near & (strain > strain[near].max() / 2)
+    assert strain[chosen].max() > 3 * case.material.yield_stress / case.material.modulus
+    for kind in (("shell", "fe", 2, 32), ("shell", "nurbs", 3, 32), ("solid", "fe", 2, 24), ("solid", "nurbs", 3, 32)):
+        ours = calculix_peer.ours(case, *kind)
+        found = ours.strain_at(points[chosen])
+        reaction, peak = ours.reaction / theirs.reaction, found.max() / strain[chosen].max()
+        scatter = np.linalg.norm(found - strain[chosen]) / np.linalg.norm(strain[chosen])
+        print(f"{kind} over CalculiX: reaction {reaction:.4f}, peak strain {peak:.4f}; rms difference {scatter:.3f}")
+        assert reaction == pytest.approx(1, abs=0.03)
+        assert peak == pytest.approx(1, abs=0.05)
+        assert scatter < 0.08

@@ -91,11 +91,13 @@ def describe_run(summary: dict[str, Any], folder: Path) -> str:
         lines.append(f"Damage:    {_counts(expected)} (expected numbers)")
     if (pipes := summary["pipes"]).get("beams"):
         lines.append(
-            f"Strain:    {pipes['peak_strain']:.3%} at most; "
+            f"Strain:    {pipes['peak_strain']:.3%} at most in elastic beams; "
             f"{pipes['hot_spots']:,} hot spots, {pipes['flagged_length_m']:,.0f} m"
         )
     if (levels := pipes.get("levels", {})).get("refined"):
         lines.append(f"Walls:     of the worst {levels['refined']:,}, {_counts(levels['verdicts'])}")
+        if levels["peak_strain"]:
+            lines[-1] += f"; {levels['peak_strain']:.2%} at most in shells and solids"
     if pipes.get("jointed_length_m"):
         lines.append(f"Joints:    {pipes['joints_past_capacity_length_m']:,.0f} m of pipe past their capacity")
     if pipes.get("expected_repairs") is not None:
@@ -123,4 +125,6 @@ def describe_check(summary: dict[str, Any]) -> str:
         f"{estimate['memory_per_rank_bytes'] / 1e9:.1f} GB of memory a rank, "
         f"{estimate['disk_bytes'] / 1e6:,.0f} MB of disk"
     )
+    if estimate["hot_spots_s"]:
+        lines.append(f"           and about {duration(estimate['hot_spots_s'])} more if pipes need shells and solids")
     return "\n".join([*lines, *_warnings(summary), "The scenario is ready to run."])

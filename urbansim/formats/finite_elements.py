@@ -10,7 +10,7 @@ from urbansim.formats import paraview
 from urbansim_meshing.splines import Mesh
 from urbansim_meshing.splines.joining import distinct
 
-FORMATS = {"inp": "abaqus", "msh": "gmsh22", "bdf": "nastran", "vtu": "vtu"}
+FORMATS = {"inp": "abaqus", "msh": "gmsh22", "vtu": "vtu"}
 _RING = [(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1)]
 # Each node's place in an element's grid of three points a side.
 QUAD8 = np.array(_RING) @ (3, 1)

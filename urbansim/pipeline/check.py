@@ -31,6 +31,7 @@ _DISK_PER_BUILDING, _DISK_PER_FRAME_STOREY = 2000, 150
 _DECONVOLUTION_PER_SAMPLE, _DECONVOLUTION_PER_ELEMENT = 2.5e4, 1e3
 _TYPICAL_STOREYS = 3
 _PER_PIPE_STATION_STEP, _STATIONS_PER_RANK, _MEMORY_PER_PIPE_STATION, _DISK_PER_PIPE_STATION = 700, 5000, 1500, 400
+_PER_SHELL, _PER_SOLID, _WALL_MEMORY_BYTES = 4e10, 1e11, 8e8  # on the default mesh, under shaking
 _PER_MEMBER = 8  # in stations
 _CURVATURES, _SAMPLER_OVERHEAD = 30, 2.0
 
@@ -73,6 +74,7 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
         "by_replica_s": _sampling_s(prepared),
         "pipe_parts": max(1, stations // _STATIONS_PER_RANK),
         "by_pipe_part_s": _pipe_steps(prepared) * _PER_PIPE_STATION_STEP * step_s,
+        "hot_spots_s": _hot_spot_cost(prepared) * step_s,
         "by_chunk_s": sum(rows) * (_DIVIDED_PER_BUILDING + frame_storeys * _FRAME_PER_STOREY) * step_s,
         "serial_s": (_START_UP + sum(rows) * _SERIAL_PER_BUILDING) * step_s,
         "memory_per_rank_bytes": int(
@@ -81,11 +83,23 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
             + max(rows) * (_MEMORY_PER_CHUNK_ROW + 40 * frame_storeys)
             + sum(rows) * _MEMORY_PER_BUILDING
             + stations * _MEMORY_PER_PIPE_STATION
+            + (_WALL_MEMORY_BYTES if _hot_spot_cost(prepared) else 0)
         ),
         "disk_bytes": sum(rows) * (_DISK_PER_BUILDING + frame_storeys * _DISK_PER_FRAME_STOREY)
         + stations * _DISK_PER_PIPE_STATION,
     }
     return estimate | {"one_rank_s": wall_time_s(estimate, 1)}
+
+
+def _hot_spot_cost(prepared: Prepared) -> float:
+    """If the beams flag as many as may be refined, which only solving them can tell."""
+    if not prepared.pipework or (options := prepared.pipework.options).finest == "beam":
+        return 0.0
+    shell, solid = (
+        (around / 16) ** 2.5 for around in (options.elements_around, options.solid_around or options.elements_around)
+    )
+    solids = options.max_solids * options.solid_layers**2 * (options.finest == "solid")
+    return float(options.max_shells * len(options.bases) * (_PER_SHELL * shell + _PER_SOLID * solid * solids))
 
 
 def _deconvolution_cost(prepared: Prepared, index: int) -> float:

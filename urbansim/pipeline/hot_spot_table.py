@@ -95,6 +95,12 @@ def tabulate_levels(
     return table.astype(kinds).fillna(dict.fromkeys(texts, ""))
 
 
+def _figure(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return None if np.isnan(value) else float(f"{value:.5g}")
+
+
 def summarise_levels(table: pd.DataFrame, options: Pipes) -> tuple[dict[str, Any], list[str]]:
     """``summary.json``'s ``pipes.levels``, and warnings."""
     tried = table[table["basis"] != ""]
@@ -120,16 +126,11 @@ def summarise_levels(table: pd.DataFrame, options: Pipes) -> tuple[dict[str, Any
             f"Pipes: {solids_left_out:,} places past pipes.solid_strain have no solid, beyond "
             f"{options.max_solids} a hot spot (pipes.max_solids)."
         )
-    rows = [
-        {
-            key: (None if np.isnan(value) else float(f"{value:.5g}")) if isinstance(value, float) else value
-            for key, value in row.items()
-        }
-        for row in tried.head(_LISTED).to_dict("records")
-    ]
+    rows = [{key: _figure(value) for key, value in row.items()} for row in tried.head(_LISTED).to_dict("records")]
     counts = Counter(worst)
     summary = {
         "refined": int(count),
+        "peak_strain": _figure(float(tried[["shell_strain", "solid_strain"]].max().max())),
         "left_out": left_out,
         "solids_left_out": solids_left_out,
         "verdicts": {name: counts[name] for name in VERDICTS if counts[name]},

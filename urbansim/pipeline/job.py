@@ -79,7 +79,8 @@ def size_request(cases: Sequence[Case], ranks: int | None, nodes: int | None) ->
         ranks = max(min(wanted, _RANKS[1]), _RANKS[0], nodes or 1)
     if nodes and nodes > ranks:
         raise InputError(f"{nodes} nodes cannot share {ranks} ranks", "Raise --ranks or lower --nodes.")
-    minutes = math.ceil((_TIME_MARGIN * max(wall_time_s(estimate, ranks) for estimate in estimates) + _EXTRA_S) / 60)
+    seconds = max(wall_time_s(estimate, ranks) + estimate["hot_spots_s"] / min(ranks, 2) for estimate in estimates)
+    minutes = math.ceil((_TIME_MARGIN * seconds + _EXTRA_S) / 60)
     memory_mb = 100 * math.ceil(_MEMORY_MARGIN * max(estimate["memory_per_rank_bytes"] for estimate in estimates) / 1e8)
     request = Request(
         f"urbansim-{cases[0].scenario.stem}", ranks, f"{minutes // 60:02d}:{minutes % 60:02d}:00", memory_mb, nodes

@@ -70,7 +70,7 @@ class Refinement(Section):
     solid_layers: Annotated[int, Field(ge=1, le=8)] = 1
     distribute_above: Annotated[int, Field(ge=0)] = 200_000
     solid_petsc_options: str = ""
-    mesh_format: Literal["inp", "msh", "bdf", "vtu"] = "inp"
+    mesh_format: Literal["inp", "msh", "vtu"] = "inp"
     wall_iterations: Annotated[int, Field(ge=1, le=1000)] = 25
 
     @property

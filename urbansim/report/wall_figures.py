@@ -32,7 +32,7 @@ def wall_picture(panels: Sequence[Panel]) -> str:
     """All are seen from the side of the first one's peak."""
     centre, diameter = panels[0].peak, panels[0].diameter
     near = panels[0].mesh.at([[0.5]] * 3)[:, 0] - centre
-    outwards = -near[norm(near) < diameter].mean(axis=0)
+    outwards = -near[norm(near) < norm(near).min() + diameter].mean(axis=0)
     eye = unit(np.append(unit(outwards[:2] + 1e-6), 1.3))
     right = unit(np.cross((0, 0, 1), eye))
     view = np.array([right, np.cross(eye, right), eye])

@@ -100,6 +100,7 @@ class Gauges:
             "unknowns": outcome.unknowns,
             "iterations": outcome.iterations,
             "tangents": outcome.tangents,
+            "linear_iterations": sum(outcome.linear_iterations),
         }
         # As many values through the wall as the cell has control points.
         picks = np.linspace(0, peak.shape[2] - 1, self._mesh.degrees[2] + 1).astype(int)
