@@ -16,6 +16,7 @@ from tests.verification.calculix_peer import ELBOW, calculix, ours
 AROUND = (4, 8, 12, 16, 20, 24, 32)
 SERIES = [("fe", 2), ("fe", 3), ("fe", 4), ("nurbs", 2), ("nurbs", 3), ("nurbs", 4), ("nurbs", 5)]
 TARGET = 0.01
+_ROW = "{:9,} {:9.2f} {:13.2%}"
 
 
 def first_within(rows: list[tuple[int, float, float]]) -> tuple[int, float, float]:
@@ -40,9 +41,7 @@ def main() -> bool:
             answer = min((ours(ELBOW, "shell", basis, degree, around) for _ in range(2)), key=lambda a: a.seconds)
             rows.append((answer.unknowns, answer.seconds, answer.reaction / best.reaction - 1))
             scatter = np.linalg.norm(answer.strain_at(points) - exact) / np.linalg.norm(exact)
-            print(
-                f"{basis:5} p={degree}  {around:6} {rows[-1][0]:9,} {rows[-1][1]:9.2f} {rows[-1][2]:13.2%} {scatter:17.1%}"
-            )
+            print(f"{basis:5} p={degree}  {around:6}", _ROW.format(*rows[-1]), f"{scatter:17.1%}")
         reached[basis, degree] = first_within(rows)
 
     with tempfile.TemporaryDirectory() as scratch:
@@ -53,7 +52,7 @@ def main() -> bool:
             for around in AROUND[1:-1]:
                 answer = calculix("ccx", Path(scratch), ELBOW, around, layers)
                 rows.append((answer.unknowns, answer.seconds, answer.reaction / finest - 1))
-                print(f"ccx, {layers} deep {around:6} {rows[-1][0]:9,} {rows[-1][1]:9.2f} {rows[-1][2]:13.2%}")
+                print(f"ccx, {layers} deep {around:6}", _ROW.format(*rows[-1]))
             theirs.append(first_within(rows))
     print(f"Our finest moment over CalculiX's: {best.reaction / finest:.4f}")
     for (basis, degree), (unknowns, seconds, _) in reached.items():

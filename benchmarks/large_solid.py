@@ -12,7 +12,7 @@ import numpy as np
 import urbansim
 from benchmarks.common import machine, verdict
 from tests.pipeline.pipe_scenarios import study_of
-from urbansim.pipeline.launch import limit_threads
+from urbansim.pipeline.launch import limit_threads, mpiexec_command
 from urbansim.pipeline.run import peak_memory_bytes
 from urbansim.pipes.refined.shell_level import solve_shell
 from urbansim.pipes.refined.solid_level import solid_mesh, solve_solid
@@ -50,8 +50,7 @@ def main() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         scenario = urbansim.write_example("hotspots", scratch)
         urbansim.run(scenario, scenario.parent / "results", settings={"pipes.finest": "beam"})
-        mpiexec = Path(sys.executable).with_name("mpiexec")
-        command = [mpiexec, "-n", "2", sys.executable, "-m", "benchmarks.large_solid", scenario]
+        command = [mpiexec_command(2, [])[0], "-n", "2", sys.executable, "-m", "benchmarks.large_solid", str(scenario)]
         return not subprocess.run(command, check=False).returncode
 
 

@@ -28,9 +28,7 @@ def test_the_three_levels_agree_on_a_straight_pipe(tmp_path, offset):
     keys = {"basis": "both", "element_m": 0.2, "flag_strain": 5e-4, "solid_strain": 4e-4, "max_shells": 1}
     table = across_a_fault(tmp_path, ELASTIC, **keys, **offset).head(2)
     ratios = table[["shell_strain", "solid_strain"]].to_numpy() / table[["beam_strain"]].to_numpy()
-    print(
-        f"{offset}: beam {table['beam_strain'][0]:.3e}; shell and solid over it, NURBS then FE: {ratios.round(4).tolist()}"
-    )
+    print(f"{offset}: beam {table['beam_strain'][0]:.3e}; shell, solid over it (NURBS, FE): {ratios.round(4).tolist()}")
     assert table["verdict"].tolist() == ["elastic"] * 2
     np.testing.assert_allclose(ratios, 1, atol=0.03)
 

@@ -56,7 +56,9 @@ def write_bezier(
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
     count, size = weights.shape
-    places = [vtkHigherOrderHexahedron.PointIndexFromIJK(*ijk, degrees) for ijk in np.ndindex(*np.add(degrees, 1))]
+    places = [
+        vtkHigherOrderHexahedron.PointIndexFromIJK(i, j, k, degrees) for i, j, k in np.ndindex(*np.add(degrees, 1))
+    ]
     corners = size * np.arange(count)[:, None] + np.argsort(places)
     grid, vertices, cells = vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
     vertices.SetData(numpy_to_vtk(points.reshape(-1, 3), deep=True))

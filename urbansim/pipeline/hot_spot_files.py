@@ -10,6 +10,7 @@ from urbansim.formats import finite_elements
 from urbansim.pipeline.folder import HOT_SPOT_MESHES, PARAVIEW
 from urbansim.pipeline.hot_spot_stage import Refined
 from urbansim.pipes.refined.readings import Finding
+from urbansim.pipes.refined.segment import Segment
 from urbansim_meshing.splines import Mesh
 
 _PICTURED = 3
@@ -28,25 +29,25 @@ def _block(finding: Finding, name: str) -> tuple[Mesh, dict[str, NDArray]]:
 
 def write_models(staged: Path, refined: list[Refined], placed: Placing | None, poll: Callable[[], None]) -> None:
     for each in refined:
-        segment = each.study.segment
-        # One affine map, so that circles stay exact.
-        frame = (
-            placed(segment.origin + np.eye(4, 3, -1), np.full(4, segment.depth_m[segment.worst])) if placed else None
-        )
         for level, finding in _models(each):
             poll()
             stem = f"H{each.number}-{each.study.basis}-{level}"
-            blocks = {
-                name: _block(finding, name) for name in ("wall", "backfill") if f"{name}.points" in finding.arrays
-            }
+            blocks = [_block(finding, name) for name in ("wall", "backfill") if f"{name}.points" in finding.arrays]
             path = staged / HOT_SPOT_MESHES / f"{stem}.{each.study.options.mesh_format}"
-            finite_elements.write_quadratic(path, [mesh for mesh, _ in blocks.values()])
-            for name, (mesh, fields) in blocks.items() if frame is not None else ():
-                axes = np.vstack([frame[1:3] - frame[0], (0, 0, 1)])
-                fields["displacement_m"] = fields["displacement_m"] @ axes
-                path = staged / PARAVIEW / "hot_spots" / f"{stem}{'' if name == 'wall' else '-backfill'}.vtu"
-                points = frame[0] + mesh.nodes[mesh.cells] @ axes
-                finite_elements.write_bezier(path, mesh.degrees, points, mesh.weights[mesh.cells], fields)
+            finite_elements.write_quadratic(path, [mesh for mesh, _ in blocks])
+            for suffix, (mesh, fields) in zip(("", "-backfill"), blocks, strict=False):
+                if placed:
+                    path = staged / PARAVIEW / "hot_spots" / f"{stem}{suffix}.vtu"
+                    _write_cells(path, mesh, fields, each.study.segment, placed)
+
+
+def _write_cells(path: Path, mesh: Mesh, fields: dict[str, NDArray], segment: Segment, placed: Placing) -> None:
+    # One affine map, so that circles stay exact.
+    origin, *corners = placed(segment.origin + np.eye(3, 3, -1), np.full(3, segment.depth_m[segment.worst]))
+    axes = np.array([*(corners - origin), (0, 0, 1)])
+    fields = fields | {"displacement_m": fields["displacement_m"] @ axes}
+    points = origin + mesh.nodes[mesh.cells] @ axes
+    finite_elements.write_bezier(path, mesh.degrees, points, mesh.weights[mesh.cells], fields)
 
 
 def pictures(refined: list[Refined]) -> dict[str, str]:

@@ -70,7 +70,7 @@ def junction(layout: Layout, node: int, shape: Shape) -> tuple[list[Patch], dict
             raise GeometryError("two legs of a junction are under 20 degrees apart")
         turn, maps = _let_in(legs, shape) or (0.0, list(_hub(legs, shape)))
         made = {each.leg.side: each.leg for each in maps}
-        shares = np.minimum(1, [made[side].length / edges.length[side // 2] for side in sides])
+        shares = np.minimum(1, [made[side].length / edges.length[side // 2] for side in sides.tolist()])
         directions = unit(edges.at(sides // 2, np.abs(sides % 2 - shares)) - edges.points[node])
     if angle(directions, edges.outward[sides]).max() > 2 * MITRE_RAD:
         raise GeometryError("a bend begins within a junction")

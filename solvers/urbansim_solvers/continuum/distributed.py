@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from petsc4py import PETSc
+from petsc4py import PETSc as _PETSc
 
 from urbansim_meshing.partition import incidence
 from urbansim_solvers import petsc_options
@@ -15,6 +15,7 @@ DEFAULTS = (
     "-ksp_type cg -ksp_rtol 1e-4 -ksp_norm_type natural -ksp_max_it 1000 -pc_type gamg -pc_gamg_threshold 0.02 "
     "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
 )
+PETSc: Any = _PETSc  # its stubs are there only where it is installed
 _BATCH_VALUES = 4_000_000
 
 
@@ -38,7 +39,7 @@ class Distributed:
         inside = np.diff(coupled[:, first:last].indptr)
         counts = [each.astype(PETSc.IntType) for each in (inside, np.diff(coupled.indptr) - inside)]
         communicator, sizes = world.communicator or PETSc.COMM_SELF, (3 * len(self._own), size)
-        self._matrix: Any = PETSc.Mat().create(communicator)
+        self._matrix = PETSc.Mat().create(communicator)
         self._matrix.setSizes((sizes, sizes), 3)
         self._matrix.setType("aij")
         self._matrix.setPreallocationNNZ(tuple(np.repeat(3 * each, 3) for each in counts))
@@ -53,7 +54,7 @@ class Distributed:
         places.array[:] = positions[self._own].ravel()
         rigid = PETSc.NullSpace().createRigidBody(places)
         self._matrix.setNearNullSpace(rigid)
-        self._solver: Any = PETSc.KSP().create(communicator)
+        self._solver = PETSc.KSP().create(communicator)
         self._solver.setOperators(self._matrix)
         self._objects = (self._solver, rigid, places, self._held, self._answer, self._right, self._matrix)
 
