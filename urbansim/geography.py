@@ -65,12 +65,7 @@ def local_crs(longitude: float, latitude: float) -> str:
 def reproject(geometry: NDArray, source: pyproj.CRS | str, target: pyproj.CRS | str) -> NDArray:
     """Geometries with the easting or longitude first, in another CRS."""
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-    def move(xy: NDArray) -> NDArray:
-        x, y = xy.T.tolist() if len(xy) == 1 else xy.T
-        return np.column_stack(transformer.transform(x, y))
-
-    return shapely.transform(geometry, move)
+    return shapely.transform(geometry, lambda xy: _moved(xy, transformer).T)
 
 
 @functools.lru_cache(8)
@@ -78,21 +73,21 @@ def _transformer(source: str, target: str) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
-def _moved(points: NDArray, source: str, target: str) -> NDArray:
+def _moved(points: NDArray, transformer: pyproj.Transformer) -> NDArray:
     # A lone point goes as lists, because pyproj takes an array of one element for a scalar.
     x, y = points[:, :2].T.tolist() if len(points) == 1 else points[:, :2].T
-    return np.array(_transformer(source, target).transform(x, y))
+    return np.array(transformer.transform(x, y))
 
 
 def from_frame(points: NDArray, crs: str) -> tuple[NDArray, NDArray]:
     """Longitudes and latitudes of ``points[n, x y ...]``."""
-    longitude, latitude = _moved(points, crs, "OGC:CRS84")
+    longitude, latitude = _moved(points, _transformer(crs, "OGC:CRS84"))
     return longitude, latitude
 
 
 def to_frame(degrees: NDArray, crs: str) -> NDArray:
     """``[n, longitude or latitude]`` as ``[n, x or y]``."""
-    return _moved(degrees, "OGC:CRS84", crs).T
+    return _moved(degrees, _transformer("OGC:CRS84", crs)).T
 
 
 def cell_index(degrees: NDArray, size_deg: float) -> NDArray[np.int64]:

@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from urbansim.motion.signals import ramp
+
 # Assumed: where a sensor gives less than this share of its sensitivity, undoing it would mostly raise noise.
 RESPONSE_FLOOR = 0.01
 # Assumed: a recorder's anti-alias filter leaves the band below this share of the Nyquist frequency alone.
@@ -68,23 +70,19 @@ def _deconvolved(values: NDArray, dt_s: float, response: Response) -> tuple[NDAr
     # The ends are continued smoothly to zero outside the record: a taper would alter the samples inside it.
     extra = min(len(values) - 1, round(_RUN_OUT_S / dt_s))
     padded = np.pad(values, extra, "reflect", reflect_type="odd")
-    rise = _ramp(np.arange(extra) / max(extra, 1))
+    rise = ramp(np.arange(extra) / max(extra, 1))
     padded[:extra] *= rise
     padded[len(padded) - extra :] *= rise[::-1]
     size = fft.next_fast_len(2 * len(padded), real=True)
     frequency, nyquist = fft.rfftfreq(size, dt_s), 0.5 / dt_s
 
     shape = response.shape(frequency)
-    weight = _ramp((np.abs(shape) / RESPONSE_FLOOR - 0.25) / 0.75)
+    weight = ramp((np.abs(shape) / RESPONSE_FLOOR - 0.25) / 0.75)
     if response.derivatives:
-        weight *= _ramp((1 - frequency / nyquist) / (1 - NYQUIST_SHARE))
+        weight *= ramp((1 - frequency / nyquist) / (1 - NYQUIST_SHARE))
     inverse = np.divide(weight, shape, out=np.zeros_like(shape), where=weight > 0)
     spectrum = fft.rfft(padded, size) * inverse * (2j * np.pi * frequency) ** response.derivatives
 
     valid = frequency[(np.abs(shape) >= RESPONSE_FLOOR) & (frequency <= NYQUIST_SHARE * nyquist)]
     band = (max(float(valid[0]), 1 / (len(values) * dt_s)), float(valid[-1])) if len(valid) else (0.0, 0.0)
     return fft.irfft(spectrum, size)[extra : extra + len(values)], band
-
-
-def _ramp(x: NDArray) -> NDArray:
-    return np.sin(np.pi / 2 * np.clip(x, 0, 1)) ** 2
