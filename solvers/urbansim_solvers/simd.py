@@ -59,13 +59,15 @@ def zeros(*shape: int) -> NDArray[np.float32]:
     return array
 
 
+def repeated(builder: Any, scalar: Any, vector: ir.VectorType) -> Any:
+    first = builder.insert_element(vector(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
+
+
 def broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, SimdType):
         return value
-    first = builder.insert_element(
-        VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), ir.IntType(32)(0)
-    )
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return repeated(builder, context.cast(builder, value, kind, types.float32), VECTOR)
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any], result: SimdType = LANES) -> Any:
@@ -81,8 +83,10 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: SimdType = LANES) -> A
 
 
 def call_llvm(builder: Any, name: str, *values: Any) -> Any:
-    signature = ir.FunctionType(VECTOR, [VECTOR] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f32"), values)
+    vector = values[0].type
+    signature = ir.FunctionType(vector, [vector] * len(values))
+    name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
 minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
@@ -193,30 +197,32 @@ def any_lane(typing_context: Any, mask: Any) -> Any:
     return types.boolean(_mask), generate
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [row], inbounds=True)
+def row_access(kind: SimdType, element: types.Float) -> tuple[Any, Any]:
+    """Functions that read and write a row of a contiguous array seen as ``[rows, lanes]``. Bounds are not checked."""
+    alignment = element.bitwidth // 8
+
+    def holds_rows(array: Any) -> bool:
+        return isinstance(array, types.Array) and array.dtype == element and array.layout == "C"
+
+    def address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
+        data = context.make_array(array_type)(context, builder, array).data
+        return builder.gep(builder.bitcast(data, kind.llvm_type.as_pointer()), [row], inbounds=True)
+
+    @intrinsic
+    def read(typing_context: Any, array: Any, row: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(address(context, builder, array, *values), align=alignment)
+
+        return (kind(array, types.intp), generate) if holds_rows(array) else None
+
+    @intrinsic
+    def write(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            builder.store(values[2], address(context, builder, array, *values[:2]), align=alignment)
+
+        return (types.void(array, types.intp, kind), generate) if holds_rows(array) else None
+
+    return read, write
 
 
-def _holds_lanes(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
-
-
-@intrinsic
-def load(typing_context: Any, array: Any, row: Any) -> Any:
-    """Row ``row`` of a contiguous array seen as ``[rows, WIDTH]``. Bounds are not checked."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=4)
-
-    return (LANES(array, types.intp), generate) if _holds_lanes(array) else None
-
-
-@intrinsic
-def store(typing_context: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write ``value`` where ``load`` reads."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
-
-    return (types.void(array, types.intp, LANES), generate) if _holds_lanes(array) else None
+load, store = row_access(LANES, types.float32)

@@ -170,32 +170,23 @@ def _entry(condensed: NDArray, axis: int, row: int, column: int) -> float:
     return float(condensed[axis, min(row, column), max(row, column)])
 
 
+@inlined
+def _bending(condensed: NDArray, axis: int, row: int, column: int, turn: NDArray) -> Any:
+    """A row of the stiffness against one end's deflection and slope, as against its joint's six motions."""
+    deflection = times(_entry(condensed, axis, row, column), get(turn, 2 * axis - 1))
+    return plus(deflection, _entry(condensed, axis, row, column + 1), get(turn, 2 * axis))
+
+
 @kernel
 def _to_blocks(condensed: NDArray, turn: NDArray, twist: float, spin: float, blocks: NDArray) -> None:
     for block in range(4):
         left, right = 2 * (block // 2), 2 * (block % 2)
         local = (
             times(_entry(condensed, 0, left, right), get(turn, 0)),
-            plus(
-                times(_entry(condensed, 1, left, right), get(turn, 1)),
-                _entry(condensed, 1, left, right + 1),
-                get(turn, 2),
-            ),
-            plus(
-                times(_entry(condensed, 1, left + 1, right), get(turn, 1)),
-                _entry(condensed, 1, left + 1, right + 1),
-                get(turn, 2),
-            ),
-            plus(
-                times(_entry(condensed, 2, left, right), get(turn, 3)),
-                _entry(condensed, 2, left, right + 1),
-                get(turn, 4),
-            ),
-            plus(
-                times(_entry(condensed, 2, left + 1, right), get(turn, 3)),
-                _entry(condensed, 2, left + 1, right + 1),
-                get(turn, 4),
-            ),
+            _bending(condensed, 1, left, right, turn),
+            _bending(condensed, 1, left + 1, right, turn),
+            _bending(condensed, 2, left, right, turn),
+            _bending(condensed, 2, left + 1, right, turn),
             times(twist + spin if left == right else -twist, get(turn, 5)),
         )
         for i in range(6):
