@@ -1,6 +1,7 @@
 """One replica's work between exchanges."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ def dispersed(target: Target, rng: np.random.Generator, spread: float = 1.0) -> 
     raise ValueError("the posterior is zero at the start")
 
 
-def scout(target: Target, hottest: float, rng: np.random.Generator) -> Point:
+def scout(target: Target, hottest: float, rng: np.random.Generator, poll: Callable[[], None]) -> Point:
     """The peak reached from a random start, through the target's smoother versions.
 
     Those are climbed hot, so that what they hardly constrain goes to its prior's centre instead of chasing the rest.
@@ -40,7 +41,7 @@ def scout(target: Target, hottest: float, rng: np.random.Generator) -> Point:
     ):
         start = Point(point.x, point.log_prior, stage.misfit(point.x)[0])
         replica = Replica(stage, start, None, max(1.0, float(temperature)), Proposals.initial(point.x, target.scale, 1))
-        replica.climb(_SCOUTS_CLIMBS)
+        replica.climb(poll, _SCOUTS_CLIMBS)
         point = replica.point
     return point
 
@@ -87,9 +88,10 @@ class Replica:
             self.proposals.note(self.point.x, accepted[0])
         return accepted[0]
 
-    def climb(self, strides: int = _CLIMBS) -> None:
+    def climb(self, poll: Callable[[], None], strides: int = _CLIMBS) -> None:
         """Levenberg-Marquardt steps to the nearest peak. They break detailed balance, so are for early burn-in."""
         for _ in range(strides):
+            poll()
             if (found := self.target.curvature(self.point.x, self.temperature)) is None:
                 return
             gradient, precision = found

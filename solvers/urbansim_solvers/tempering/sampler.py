@@ -1,10 +1,12 @@
 """Run independent ladders of replicas over the ranks.
 
-Each round, a rank moves its replicas with random numbers keyed by round and replica; then every rank makes the same
-exchanges. So the chain is the same on any number of ranks, and after any restart.
+Each round, a rank moves its replicas, and then neighbouring rungs are exchanged. Ranks that hold whole ladders make
+their own exchanges and meet only now and then; otherwise they meet every round, and all make the same exchanges. Random
+numbers are keyed by round and replica, so the chain is the same on any number of ranks, and after any restart.
 """
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -42,9 +44,17 @@ class Plan:
     seed: int = 0
     checkpoint_s: float = 20.0
 
+    @property
+    def burning_rounds(self) -> int:
+        return math.ceil(self.burn_in / STEPS_PER_ROUND)
+
+    @property
+    def rounds(self) -> int:
+        return self.burning_rounds + math.ceil(self.steps / STEPS_PER_ROUND)
+
     def continues(self, saved: State) -> bool:
         """A chain that has gone further than this plan cannot be wound back."""
-        return int(saved["round"]) <= -(-self.burn_in // STEPS_PER_ROUND) - (-self.steps // STEPS_PER_ROUND)
+        return int(saved["round"]) <= self.rounds
 
 
 @dataclass(frozen=True)
@@ -90,8 +100,7 @@ class _Run:
 
     def __init__(self, target: Target, plan: Plan, world: World) -> None:
         self.target, self.plan, self.world, self.round = target, plan, world, 0
-        self.burning = -(-plan.burn_in // STEPS_PER_ROUND)
-        self.rounds = self.burning - (-plan.steps // STEPS_PER_ROUND)
+        self.burning, self.rounds = plan.burning_rounds, plan.rounds
         slots = plan.chains * plan.replicas
         # Neighbouring rungs share a rank, so that a swapped point usually finds its memo.
         self.own = [slot for slot in range(slots) if slot * min(world.size, slots) // slots == world.rank]
@@ -140,11 +149,11 @@ class _Run:
         rng = np.random.default_rng([self.plan.seed, self.round, slot + 1])
         if self._at(_SCOUT_AT) and rung and rung >= (1 - _SCOUTS) * self.plan.replicas - 0.5:
             self.memos[slot] = None
-            return scout(self.target, self.plan.hottest, rng), None
+            return scout(self.target, self.plan.hottest, rng, self.world.poll), None
         temperature = float(self.ladders[chain].temperature[rung])
         replica = Replica(self.target, self.points[slot], self.memos.get(slot), temperature, self.proposals[slot])
         if self._at(_CLIMB_AT):
-            replica.climb()
+            replica.climb(self.world.poll)
         if self._at(_REFIT_AT):
             replica.refit()
         fitted = self.round >= _REFIT_AT[0] * self.burning
