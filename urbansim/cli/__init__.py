@@ -1,5 +1,7 @@
 """The command line. Each command imports its work only when it runs, so that ``--help`` is quick."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -41,4 +43,6 @@ def _options(
 
 
 def main() -> None:
+    # Taking the libraries' objects apart one by one would hold up the exit by most of a second.
+    atexit.register(gc.freeze)
     app(prog_name="urbansim")

@@ -14,7 +14,8 @@ def check(
     from urbansim.pipeline.launch import limit_threads
 
     limit_threads()
-    from urbansim.pipeline import api
+    with common.loading():
+        from urbansim.pipeline import api
 
     with common.failures_reported(as_json):
         summary = api.check(scenario, settings=common.settings_from(assignments, records))

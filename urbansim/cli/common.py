@@ -1,6 +1,7 @@
 """Options that commands share, and how they end."""
 
 import contextlib
+import gc
 import json
 import sys
 from collections.abc import Iterator
@@ -37,6 +38,17 @@ def settings_from(assignments: list[str] | None, records: list[str] | None) -> d
     from urbansim.scenario import parse_setting
 
     return dict(map(parse_setting, assignments or [])) | ({"motion.records": records} if records else {})
+
+
+@contextlib.contextmanager
+def loading() -> Iterator[None]:
+    """For heavy imports. What they make lives to the end, so the garbage collector would only search it in vain."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def print_json(document: Any) -> None:

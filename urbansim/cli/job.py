@@ -44,8 +44,9 @@ def job(
     from urbansim.pipeline.launch import limit_threads
 
     limit_threads()
-    from urbansim.formats.slurm import batch_script
-    from urbansim.pipeline import job as jobs
+    with common.loading():
+        from urbansim.formats.slurm import batch_script
+        from urbansim.pipeline import job as jobs
 
     with common.failures_reported(as_json):
         if script and script.exists():

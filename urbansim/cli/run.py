@@ -45,7 +45,7 @@ def run(
             _become_launcher(ranks)
         world = _join_ready_to_stop()
         try:
-            with world.together():
+            with world.together(), common.loading():
                 from urbansim.cli.display import progress_display
                 from urbansim.pipeline.run import execute
                 from urbansim.scenario import load_scenario
