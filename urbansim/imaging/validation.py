@@ -12,6 +12,7 @@ from urbansim.imaging import fit
 from urbansim.imaging.high_band import spectrum_of
 from urbansim.imaging.observations import Observations
 from urbansim.imaging.posterior import Posterior
+from urbansim.imaging.processing import Processing
 from urbansim.imaging.unknowns import Model
 from urbansim.imaging.wavefield import ImagedField
 from urbansim.motion.record import Record
@@ -35,11 +36,21 @@ class Waveforms:
     synthetic: NDArray
 
 
-def compare(model: Model, posterior: Posterior, stations: Observations, role: str) -> tuple[pd.DataFrame, Waveforms]:
-    """Unweighted, by band, station and component."""
-    process, forward = posterior.process, posterior.forward_at(stations)
-    model = model if role == FITTED else replace(model, shifts_s=np.zeros(1))
-    both = np.array([stations.acceleration, forward.spectra(model)[0] @ forward.synthesis])
+def synthetics(model: Model, posterior: Posterior, stations: Observations, fitted: NDArray) -> NDArray:
+    """The image's counterpart of ``stations.acceleration``. Only the stations fitted have shifts."""
+    values = np.empty(stations.acceleration.shape)
+    values[fitted] = posterior.forward.spectra(model)[0] @ posterior.forward.synthesis
+    if not fitted.all():
+        forward = posterior.forward_at(stations[~fitted])
+        values[~fitted] = forward.spectra(replace(model, shifts_s=np.zeros(1)))[0] @ forward.synthesis
+    return values
+
+
+def compare(
+    acceleration: NDArray, process: Processing, stations: Observations, role: str
+) -> tuple[pd.DataFrame, Waveforms]:
+    """The synthetics against the records: unweighted, by band, station and component."""
+    both = np.array([stations.acceleration, acceleration])
     present = np.repeat(stations.present, _FINER, axis=2)[..., : 1 - _FINER]
     usable = np.asarray(present.any(axis=2) & stations.acceleration.any(axis=2))
     rows = []
@@ -56,11 +67,9 @@ def compare(model: Model, posterior: Posterior, stations: Observations, role: st
     )
 
 
-def too_quiet(model: Model, posterior: Posterior, stations: Observations) -> NDArray[np.bool_]:
+def too_quiet(acceleration: NDArray, process: Processing, stations: Observations) -> NDArray[np.bool_]:
     """Stations whose horizontal motion, over the image's, is a small part of what is typical: they record noise."""
-    forward = posterior.forward_at(stations)
-    synthetic = forward.spectra(replace(model, shifts_s=np.zeros(1)))[0] @ forward.synthesis
-    both = posterior.process.filter(np.array([stations.acceleration, synthetic])) * stations.present
+    both = process.filter(np.array([stations.acceleration, acceleration])) * stations.present
     observed, expected = np.square(both[:, :, :2]).sum(axis=(2, 3)) + 1e-60
     return np.asarray(observed / expected < _QUIET**2 * np.median(observed / expected))
 

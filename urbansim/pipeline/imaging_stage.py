@@ -1,6 +1,5 @@
 """Sample the posterior, saving the chains as they grow, and make the estimate into the scenario's motion."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,14 +62,14 @@ def find_image(prepared: Prepared, network: Network, folder: Path, world: World,
 
         with network.limits_explained():
             with world.together():
-                quiet = validation.too_quiet(found.model, posterior, stations)
+                synthetics = validation.synthetics(found.model, posterior, stations, network.fitted)
+                quiet = validation.too_quiet(synthetics, network.process, stations)
                 donors = network.donors & ~quiet
                 network.field.imaged = field = _field(network, found.model, stations, donors, timed)
                 # The longest integral that the field can need, so that its failure is explained here.
                 longitude, latitude = np.transpose([network.frame.position(found.model.north_m, found.model.east_m)])
                 field.low_band_velocity(longitude, latitude, 1)
-                blind = _field(network, found.model, stations, donors & network.fitted, timed)
-            fit, waveforms = world.on_root(functools.partial(_validate, network, posterior, blind, stations, timed))
+            fit, waveforms = world.on_root(lambda: _validate(network, found.model, synthetics, stations, donors, timed))
         shaking = _shaking(network, posterior, chains, found, area, world)
 
     overall = fit[(fit["station"] == "all") & (fit["component"] == "all")].drop(columns=["station", "component"])
@@ -125,19 +124,24 @@ def _field(
 
 def _validate(
     network: Network,
-    posterior: Posterior,
-    field: ImagedField,
+    model: Model,
+    synthetics: NDArray,
     stations: Observations,
+    donors: NDArray,
     timed: Callable[[int], tuple[Record, float]],
 ) -> tuple[pd.DataFrame, list[validation.Waveforms]]:
     roles = ((validation.FITTED, network.fitted), (validation.LEFT_OUT, ~network.fitted))
     compared = [
-        validation.compare(field.model, posterior, stations[chosen], role) for role, chosen in roles if chosen.any()
+        validation.compare(synthetics[chosen], network.process, stations[chosen], role)
+        for role, chosen in roles
+        if chosen.any()
     ]
     tables = [table for table, _ in compared]
-    if field.high_band and not network.fitted.all():
+    if network.options.broadband and not network.fitted.all():
+        # The stations left out must not lend their own records to the field that they test.
+        blind = _field(network, model, stations, donors & network.fitted, timed)
         lift = network.scenario.parameters.imaging.borehole_spread
-        tables.append(validation.compare_broadband(field, stations, network.fitted, timed, lift))
+        tables.append(validation.compare_broadband(blind, stations, network.fitted, timed, lift))
     return pd.concat(tables, ignore_index=True), [waveforms for _, waveforms in compared]
 
 
