@@ -1,8 +1,8 @@
 """Run independent ladders of replicas over the ranks.
 
 Each round, a rank moves its replicas, and then neighbouring rungs are exchanged. Ranks that hold whole ladders make
-their own exchanges and meet only now and then; otherwise they meet every round, and all make the same exchanges. Random
-numbers are keyed by round and replica, so the chain is the same on any number of ranks, and after any restart.
+their own exchanges and meet only for checkpoints; otherwise they meet every round, and all make the same exchanges.
+Random numbers are keyed by round and replica, so the chain is the same on any number of ranks, and after any restart.
 """
 
 import dataclasses
@@ -22,7 +22,7 @@ from urbansim_solvers.tempering.replica import Point, Replica, dispersed, scout
 from urbansim_solvers.tempering.target import Target
 
 STEPS_PER_ROUND = 2
-_ROUNDS_APART = 50
+_FIRST_ROUNDS_APART = 50
 # What happens when, as shares of the burn-in.
 _CLIMB_AT = (0.0, 0.04, 0.08, 0.12, 0.16, 0.2, 0.25, 0.3)
 _SCOUT_AT, _SCOUTS = (0.0, 0.06, 0.13), 0.25  # the share of the rungs, from the hottest
@@ -86,8 +86,7 @@ def sample(
             run.restore(saved)
     due = time.monotonic() + plan.checkpoint_s
     while run.round < run.rounds:
-        wanted = run.go_on(due)
-        report(run.round / run.rounds)
+        wanted = run.go_on(due, report)
         if wanted or run.round == run.rounds:
             state = run.state()
             world.on_root(lambda state=state: save(state))  # type: ignore[misc]
@@ -101,6 +100,7 @@ class _Run:
     def __init__(self, target: Target, plan: Plan, world: World) -> None:
         self.target, self.plan, self.world, self.round = target, plan, world, 0
         self.burning, self.rounds = plan.burning_rounds, plan.rounds
+        self.rounds_apart = _FIRST_ROUNDS_APART
         slots = plan.chains * plan.replicas
         # Neighbouring rungs share a rank, so that a swapped point usually finds its memo.
         self.own = [slot for slot in range(slots) if slot * min(world.size, slots) // slots == world.rank]
@@ -119,7 +119,7 @@ class _Run:
     def _at(self, shares: tuple[float, ...]) -> bool:
         return self.round < self.burning and any(self.round == int(share * self.burning) for share in shares)
 
-    def go_on(self, due: float) -> bool:
+    def go_on(self, due: float, report: Callable[[float], None]) -> bool:
         """Collective: one round, or several. Returns whether rank 0's clock has passed ``due``."""
         world, rungs, first = self.world, self.plan.replicas, self.round
         if world.size == 1 or self.plan.chains % world.size:
@@ -127,18 +127,25 @@ class _Run:
                 own = {slot: self.advance(slot) for slot in self.own}
             results, late = zip(*world.allgather((own, time.monotonic() > due)), strict=True)
             self.exchange({slot: result for part in results for slot, result in part.items()})
+            report(self.round / self.rounds)
             return bool(late[0])
 
-        # Each rank has whole ladders, so none need wait for another's slow round.
+        # Each rank has whole ladders, so they meet only for checkpoints: at a meeting all wait for the slowest.
+        started = time.monotonic()
         with world.together():
-            while self.round < min(first + _ROUNDS_APART, self.rounds):
+            while self.round < min(first + self.rounds_apart, self.rounds):
                 self.exchange({slot: self.advance(slot) for slot in self.own})
+                report(self.round / self.rounds)
         steps = slice(first * STEPS_PER_ROUND, self.round * STEPS_PER_ROUND)
         news = [
             (chain, self.ladders[chain], self.points[chain * rungs : (chain + 1) * rungs], self.trace[chain, steps])
             for chain in (slot // rungs for slot in self.own[::rungs])
         ]
-        parts, late = zip(*world.allgather((news, time.monotonic() > due)), strict=True)
+        now = time.monotonic()
+        left_s = self.plan.checkpoint_s if now > due else due - now
+        pace = (self.round - first) / max(now - started, 1e-6)
+        parts, late, apart = zip(*world.allgather((news, now > due, min(left_s * pace, self.rounds))), strict=True)
+        self.rounds_apart = max(1, math.ceil(apart[0]))
         for chain, ladder, points, trace in (each for part in parts for each in part):
             self.ladders[chain], self.points[chain * rungs : (chain + 1) * rungs] = ladder, points
             self.trace[chain, steps] = trace
