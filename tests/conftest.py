@@ -1,10 +1,15 @@
+import gc
+import hashlib
 import os
+import pickle
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import urbansim
 from tests import support
+from urbansim.report import figures
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
@@ -18,6 +23,47 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"skipped where no skip is allowed: {report.longrepr}"
     return report
+
+
+def pytest_configure():
+    """Workers and their scripts fill the cores already, and BLAS threads spin while they wait for one.
+
+    The runs that others are compared with keep two threads, so results are still shown not to depend on them.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_modifyitems(items):
+    """Slow tests first, so that the workers finish together."""
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries and the tests, which live to the end."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _pictures_drawn_once():
+    """Drawing is most of a small run's time, and most runs ask for the pictures of an earlier one.
+
+    Any new arguments are drawn, as is everything in a run with a process of its own.
+    """
+
+    def remembering(draw):
+        pictures = {}
+
+        def recall(*arguments):
+            if (key := hashlib.sha256(pickle.dumps(arguments)).digest()) not in pictures:
+                pictures[key] = draw(*arguments)
+            return pictures[key]
+
+        return recall
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("spectra", "cell_map", "building_map"):
+            patch.setattr(figures, name, remembering(getattr(figures, name)))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -46,4 +92,5 @@ def chunked(tmp_path_factory):
     scenario = urbansim.write_example("town", tmp_path_factory.mktemp("chunked"))
     text = scenario.read_text("utf-8").replace("[motion]\n", "[motion]\nwindow_s = [2, 12]\n")
     scenario.write_text(text.replace("[buildings]\n", "[buildings]\nchunk_size = 400\n"), "utf-8")
-    return scenario, urbansim.run(scenario, scenario.parent / "unbroken")
+    with threadpool_limits(2):
+        return scenario, urbansim.run(scenario, scenario.parent / "unbroken")

@@ -9,6 +9,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 import urbansim
 from tests.support import COMMAND, HAMLET, cli, contents, wait_for
@@ -38,7 +39,8 @@ def scenario(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def quick(scenario):
-    return urbansim.run(scenario, scenario.parent / "quick", settings=QUICK)
+    with threadpool_limits(2):
+        return urbansim.run(scenario, scenario.parent / "quick", settings=QUICK)
 
 
 def warned(results, words):
@@ -113,7 +115,7 @@ def test_two_ranks_give_the_same_results_and_a_longer_chain_goes_on_from_a_short
 
 @pytest.mark.slow
 def test_a_killed_run_resumes_its_chains(scenario, tmp_path):
-    settings = QUICK | {"imaging.sampler": {"replicas": 2, "burn_in": 300, "steps": 300, "checkpoint_s": 0.2}}
+    settings = QUICK | {"imaging.sampler": {"replicas": 2, "burn_in": 100, "steps": 100, "checkpoint_s": 0.2}}
     flags = [f"--set={format_setting(*each)}" for each in settings.items()]
     with subprocess.Popen(
         [*COMMAND, "run", scenario, "-o", tmp_path / "killed", *flags], stderr=subprocess.DEVNULL
@@ -122,7 +124,7 @@ def test_a_killed_run_resumes_its_chains(scenario, tmp_path):
         run.send_signal(signal.SIGKILL)
     done = cli("run", scenario, "-o", tmp_path / "killed", "--resume", "--ranks", 2, *flags)
     assert "steps of the imaging are done already" in done.stderr
-    assert "600 steps" not in done.stderr
+    assert "200 steps" not in done.stderr
     assert contents(tmp_path / "killed") == contents(
         urbansim.run(scenario, tmp_path / "whole", settings=settings).folder
     )

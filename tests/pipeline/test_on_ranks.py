@@ -85,7 +85,8 @@ def test_a_fault_on_one_rank_ends_all_with_one_message(chunked, tmp_path, target
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_ranks_have_one_working_thread_and_do_not_outlive_a_killed_peer(chunked, tmp_path):
+def test_ranks_have_one_working_thread_and_do_not_outlive_a_killed_peer(chunked, tmp_path, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     with solving(chunked[0], tmp_path, 2, "--set=analysis.step_refinement=16") as process:
         ranks = ranks_writing_to(tmp_path)
         assert len(ranks) == 2

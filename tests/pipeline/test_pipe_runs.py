@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+from threadpoolctl import threadpool_limits
 
 import urbansim
 from tests.formats import pipe_files
@@ -166,12 +167,20 @@ def test_the_example_has_the_published_size(tmp_path):
     assert not any(pipes["defaulted"].values())
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
-def test_a_stopped_run_resumes_within_a_case_on_other_ranks(stop, tmp_path):
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
     lines = [[(x, 0), (x, 900)] for x in range(0, 901, 300)] + [[(0, y), (900, y)] for y in range(0, 901, 300)]
     keys = {"azimuths_deg": [30], "step_s": 0.02, "flag_strain": 0.0015, "checkpoint_s": 0.3}
-    scenario = write(tmp_path, [*lines, [(10, 10), (200, 40)]], [STEEL] * 8 + [IRON], **keys)
+    scenario = write(tmp_path_factory.mktemp("grid"), [*lines, [(10, 10), (200, 40)]], [STEEL] * 8 + [IRON], **keys)
+    with threadpool_limits(2):
+        return scenario, urbansim.run(scenario, scenario.parent / "whole")
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("unbroken")
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
+def test_a_stopped_run_resumes_within_a_case_on_other_ranks(stop, unbroken, tmp_path):
+    scenario, whole = unbroken
     with subprocess.Popen(
         [*COMMAND, "run", scenario, "-o", tmp_path / "stopped"], stderr=subprocess.DEVNULL
     ) as process:
@@ -179,10 +188,7 @@ def test_a_stopped_run_resumes_within_a_case_on_other_ranks(stop, tmp_path):
         process.send_signal(stop)
     assert process.returncode == (75 if stop == signal.SIGTERM else -9)
     ranks = 2 if stop == signal.SIGTERM else 1
-    resumed, whole = (
-        urbansim.run(scenario, tmp_path / "stopped", resume=True, ranks=ranks),
-        urbansim.run(scenario, tmp_path / "whole"),
-    )
+    resumed = urbansim.run(scenario, tmp_path / "stopped", resume=True, ranks=ranks)
     assert resumed.summary["pipes"]["hot_spots"] == whole.summary["pipes"]["hot_spots"] > 0
     for column in ("peak_strain", "joint_opening_m"):
         assert resumed.pipes()[column].to_numpy() == pytest.approx(

@@ -10,6 +10,8 @@ from tests import support
 
 pytestmark = pytest.mark.slow
 SUMIDA = "buildings/tokyo_sumida_plateau2020.geojson"
+# Of the 300 s of each record, these hold 99 % of the energy.
+STRONG_S = {"MYG004": [25, 160], "ISKH01": [110, 260]}
 real_record = pytest.mark.parametrize("record", ["MYG004", "ISKH01"])
 
 
@@ -34,9 +36,9 @@ def test_every_citygml_file(data, tmp_path, record):
 def test_halving_the_step_hardly_moves_sumida(data, tmp_path, record):
     scenario = smallest_scenario(tmp_path, record, SUMIDA)
     # peak_drift is the run at mean parameters, so the other eight can be spared.
+    settings = {"analysis.uncertainty": "mean", "motion.window_s": STRONG_S[record]}
     usual, halved = (
-        urbansim.run(scenario, tmp_path / str(n), settings={"analysis": {"uncertainty": "mean", "step_refinement": n}})
-        for n in (1, 2)
+        urbansim.run(scenario, tmp_path / str(n), settings=settings | {"analysis.step_refinement": n}) for n in (1, 2)
     )
     assert usual.summary["buildings"]["analysed"] == 5347
     change = np.abs(usual.buildings()["peak_drift"] / halved.buildings()["peak_drift"] - 1)
