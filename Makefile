@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# The tests that `make test` runs; empty for all.
+MARKS ?= not slow
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
 BENCHMARKS := kernel ranks columns point_estimate vertical_array million \
@@ -12,13 +14,13 @@ demo: $(VENV)/with-mpi
 	$(BIN)/urbansim run demo/scenario.toml -o demo/results --ranks 2 --overwrite
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -n 2 -m "not slow"
+	$(BIN)/python -m pytest -n 2 -m "$(MARKS)"
 
 test-slow: $(VENV)/with-test
 	$(BIN)/python -m pytest -n 2 -m slow
 
-test-install: $(VENV)/with-test
-	scripts/test-install.sh $(BIN)/python
+test-install:
+	scripts/test-install.sh $(PYTHON)
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

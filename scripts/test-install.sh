@@ -6,8 +6,11 @@ set -euo pipefail
 checkout=$PWD
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-"$1" -m build --outdir "$scratch/dist" . >"$scratch/build.log" 2>&1 || { cat "$scratch/build.log"; exit 1; }
 "$1" -m venv "$scratch/venv"
+# The builder stays outside the environment, where it could stand in for a dependency that we forgot.
+"$scratch/venv/bin/pip" install --quiet --target "$scratch/builder" build
+PYTHONPATH=$scratch/builder "$scratch/venv/bin/python" -m build --outdir "$scratch/dist" . >"$scratch/build.log" 2>&1 ||
+    { cat "$scratch/build.log"; exit 1; }
 cd "$scratch"
 
 try() {
