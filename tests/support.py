@@ -123,11 +123,11 @@ def contents(folder):
     return found
 
 
-def wait_for(condition, what, seconds=90):
+def wait_for(condition, what, seconds=90, pause_s=0.02):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(pause_s)
     return result
 
 

@@ -14,6 +14,8 @@ import pytest
 
 from tests import support
 
+# Each question starts a process and wakes the daemons, on cores that the jobs need.
+_PAUSE_S = 0.3
 _CONFIGURATION = """\
 ClusterName=urbansim
 SlurmctldHost={host}(127.0.0.1)
@@ -52,7 +54,7 @@ class Cluster:
 
     def finish(self, job, folder):
         """Wait for a job, or all tasks of an array, and return the logs. sbatch --wait polls too slowly."""
-        support.wait_for(lambda: not self.call("squeue", "-h", "-j", job).stdout, f"job {job}", 150)
+        support.wait_for(lambda: not self.call("squeue", "-h", "-j", job).stdout, f"job {job}", 150, _PAUSE_S)
         logs = "".join(path.read_text() for path in sorted(folder.glob(f"slurm-{job}*.out")))
         states = self.call("squeue", "-h", "-t", "all", "-j", job, "-o", "%T").stdout.split()
         assert set(states) == {"COMPLETED"}, logs
@@ -101,6 +103,8 @@ def running():
         for node in ("one", "two"):
             daemon(slurmd, "-D", "-N", node)
         cluster = Cluster(environment)
-        support.wait_for(lambda: cluster.call("sinfo", "-h", "-o", "%D %T").stdout.strip() == "2 idle", "the nodes", 40)
+        support.wait_for(
+            lambda: cluster.call("sinfo", "-h", "-o", "%D %T").stdout.strip() == "2 idle", "the nodes", 40, _PAUSE_S
+        )
         stack.callback(cluster.call, "scancel", "--partition=main")
         yield cluster

@@ -11,6 +11,7 @@ from urbansim_solvers.tempering import Plan, Target, sample
 WEIGHTS = np.array([0.2, 0.5, 0.3])
 MEANS = np.array([[-8.0, -6.0], [9.0, 2.0], [0.0, 11.0]])
 WIDTHS = np.array([0.5, 0.3, 0.8])
+_MODES = np.column_stack([np.log(WEIGHTS / WIDTHS**2), MEANS, 2 * WIDTHS**2]).tolist()
 SHORT = Plan(hottest=300, replicas=5, burn_in=120, steps=80, seed=4)
 
 
@@ -22,8 +23,11 @@ class Mixture(Target):
         return 0.0 if max(abs(x[0]), abs(x[1])) < 20 else -math.inf
 
     def misfit(self, x, memo=None):
-        terms = np.log(WEIGHTS / WIDTHS**2) - ((x - MEANS) ** 2).sum(axis=1) / (2 * WIDTHS**2)
-        return -float(np.logaddexp.reduce(terms)), None
+        # In plain floats, because it is called half a million times.
+        a, b = x.tolist()
+        terms = [height - ((a - at_a) ** 2 + (b - at_b) ** 2) / spread for height, at_a, at_b, spread in _MODES]
+        top = max(terms)
+        return -top - math.log(sum(math.exp(term - top) for term in terms)), None
 
 
 def mode_of(samples):
