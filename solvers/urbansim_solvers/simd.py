@@ -197,8 +197,11 @@ def any_lane(typing_context: Any, mask: Any) -> Any:
     return types.boolean(_mask), generate
 
 
-def row_access(kind: SimdType, element: types.Float) -> tuple[Any, Any]:
-    """Functions that read and write a row of a contiguous array seen as ``[rows, lanes]``. Bounds are not checked."""
+def row_access(kind: SimdType, element: types.Float, anywhere: bool = False) -> tuple[Any, Any]:
+    """Functions that read and write a row of a contiguous array seen as ``[rows, lanes]``. Bounds are not checked.
+
+    With ``anywhere`` the index counts single numbers, so that a row may start at any of them.
+    """
     alignment = element.bitwidth // 8
 
     def holds_rows(array: Any) -> bool:
@@ -206,6 +209,8 @@ def row_access(kind: SimdType, element: types.Float) -> tuple[Any, Any]:
 
     def address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) -> Any:
         data = context.make_array(array_type)(context, builder, array).data
+        if anywhere:
+            return builder.bitcast(builder.gep(data, [row], inbounds=True), kind.llvm_type.as_pointer())
         return builder.gep(builder.bitcast(data, kind.llvm_type.as_pointer()), [row], inbounds=True)
 
     @intrinsic
@@ -226,3 +231,4 @@ def row_access(kind: SimdType, element: types.Float) -> tuple[Any, Any]:
 
 
 load, store = row_access(LANES, types.float32)
+load_from, store_at = row_access(LANES, types.float32, anywhere=True)
