@@ -177,13 +177,19 @@ class World:
             result = work() if self.is_root else None
         return self._exchange("bcast", result) if self._mpi else result  # type: ignore[return-value]
 
-    def before_stopping(self, work: Callable[[], object]) -> None:
-        """As ``on_root``, but an interruption is raised only afterwards, so that a checkpoint can be saved first."""
+    @contextlib.contextmanager
+    def uninterrupted(self) -> Iterator[None]:
+        """An interruption is raised only afterwards, so that a checkpoint can be saved first. Collective."""
         pending, self._pending = self._pending, None
-        self.on_root(work)
+        yield
         self._pending = self._pending or pending
         with self.together():
             pass
+
+    def before_stopping(self, work: Callable[[], object]) -> None:
+        """``on_root``, uninterrupted."""
+        with self.uninterrupted():
+            self.on_root(work)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on rank 0; an empty list elsewhere."""

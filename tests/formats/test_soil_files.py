@@ -206,7 +206,7 @@ def test_depths_at_points(tmp_path, form):
     surface = surfaces.read(
         written(tmp_path, form("経度,緯度,深度(m)\n-,-,m\n139.0,35.0,10.5\n139.1,35.0,20.5\n139.0,35.1,10.5\n"))
     )
-    depth, outside = surface.depth_m(np.array([139.025, 139.2]), np.array([35.01, 35.0]))
+    depth, outside = surface.at(np.array([139.025, 139.2]), np.array([35.01, 35.0]))
     assert (depth.tolist(), outside.tolist()) == (pytest.approx([13, 20.5]), pytest.approx([0, 9129], abs=5))
 
 
@@ -220,7 +220,7 @@ def test_depths_in_a_raster(tmp_path):
         return surfaces.read(tmp_path / "a.tif")
 
     at = pyproj.Transformer.from_crs(6677, 4326, always_xy=True).transform([100, 50, 250, -500], [100, 150, 50, 150])
-    depth, outside = raster([[10, 20, 40], [30, 40, -9999]]).depth_m(*np.array(at))
+    depth, outside = raster([[10, 20, 40], [30, 40, -9999]]).at(*np.array(at))
     assert (depth.tolist(), outside.tolist()) == (
         pytest.approx([25, 10, 40, 10], abs=1e-3),
         pytest.approx([0, 0, 100, 500], abs=1e-3),

@@ -72,7 +72,7 @@ def hill(count, layers, soil, rock=ROCK, spacing=10.0, fmax=2.5):
 
 
 def in_opensees(grid, ground, dt, nodes, brick="stdBrick", yielding=False):
-    """Relative displacements ``[node, axis, step]`` at the surface, with free sides; and the seconds that stepping took."""
+    """Relative displacements ``[node, axis, step]`` at the surface, with free sides; and the seconds of stepping."""
     ops, tags = opensees(), 1 + np.arange(grid.elevation.size).reshape(grid.elevation.shape)
     ops.wipe()
     ops.model("basic", "-ndm", 3, "-ndf", 3)

@@ -40,7 +40,7 @@ def test_flat_layers_reproduce_the_column_at_the_centre_and_beside_the_boundary(
     errors = np.linalg.norm(ours - np.outer((0.6, 0.8, 0), theirs), axis=(1, 2)) / np.linalg.norm(theirs)
     strains = solver.peaks()[[0, 5, 54], 2] / expected.peak_strain.max()
     print(
-        f"peak strain {expected.peak_strain.max():.2%}: histories differ by {errors.round(4)}, strains {strains.round(4)}"
+        f"peak strain {expected.peak_strain.max():.2%}: histories off by {errors.round(4)}, strains {strains.round(4)}"
     )
     assert reference == LINEAR or expected.peak_strain.max() > 10 * reference
     assert errors.max() < 0.03

@@ -66,6 +66,12 @@ def _inputs(summary: dict[str, Any]) -> list[str]:
             f"Ground:    {ground['profiles']:,} profile(s)"
             + (f"; the deconvolution reproduces {some(fits)}" if fits else "")
         )
+        if volume := ground.get("volume"):
+            lines.append(
+                f"3D ground: {volume['elements']:,} elements of {volume['element_m']:g} m, "
+                f"{volume['unknowns']:,} unknowns, "
+                f"{volume['steps']:,} steps of {1000 * volume['step_s']:.3g} ms; valid to {volume['fmax_hz']:g} Hz"
+            )
     if buildings["read"]:
         lines.append(
             f"Buildings: {buildings['read']:,} read = {buildings['analysed']:,} analysed + "

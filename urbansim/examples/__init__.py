@@ -10,6 +10,7 @@ EXAMPLES = {
     "town": "A generated town of about 1,500 buildings over a buried valley, under a generated record.",
     "mesonet": "That town, shaken by a wavefield imaged from the generated WIN32 records of 18 borehole stations.",
     "pipes": "A generated CAD drawing of 29 km of steel pipe, the size of the published case, over uneven soil.",
+    "valley": "That network in a generated valley, on three-dimensional ground that is valid to 2.5 Hz.",
     "hotspots": "A generated gas main in a slide, from its drawing through beams and shells to solids, in both bases.",
 }
 

@@ -86,13 +86,23 @@ def write_index(
     _save(root, path)
 
 
-def write_series(path: Path, frames: Mapping[float, str]) -> None:
-    """A .pvd file: a file for each time."""
+def write_series(path: Path, frames: Mapping[float, str | Mapping[str, str]]) -> None:
+    """A .pvd file: for each time a file, or several by name."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for time, file in frames.items():
-        ElementTree.SubElement(collection, "DataSet", timestep=f"{time:.6g}", file=file)
+        parts = (
+            [{"file": file}]
+            if isinstance(file, str)
+            else [{"part": str(part), "name": name, "file": each} for part, (name, each) in enumerate(file.items())]
+        )
+        for part in parts:
+            ElementTree.SubElement(collection, "DataSet", {"timestep": f"{time:.6g}", **part})
     _save(root, path)
+
+
+def series_times(path: Path) -> list[str | None]:
+    return [each.get("timestep") for each in ElementTree.parse(path).iter("DataSet")]
 
 
 def _save(root: ElementTree.Element, path: Path) -> None:

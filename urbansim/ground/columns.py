@@ -21,8 +21,10 @@ def count_elements(strata: Strata, fmax_hz: float) -> NDArray[np.int64]:
     return element_counts(np.where(strata.thickness_m < _THINNEST_M, 0, strata.thickness_m), strata.vs_m_s, fmax_hz)
 
 
-def build_columns(strata: Strata, fmax_hz: float, soil: Soil) -> Columns:
-    counts, layer_density = count_elements(strata, fmax_hz), strata.blended(strata.stated("density_kg_m3"))
+def build_columns(strata: Strata, fmax_hz: float, soil: Soil, per_layer: NDArray | None = None) -> Columns:
+    """``per_layer`` sets the numbers of elements, in place of ``fmax_hz``."""
+    counts = count_elements(strata, fmax_hz) if per_layer is None else np.tile(per_layer, (len(strata.thickness_m), 1))
+    layer_density = strata.blended(strata.stated("density_kg_m3"))
     # Each element's layer. Padding falls to the half-space, which has no thickness.
     ends = np.cumsum(counts[:, :-1], axis=1)
     layer = (ends[:, None] <= np.arange(max(1, ends.max(initial=0)))[:, None]).sum(axis=2)

@@ -44,12 +44,16 @@ class Strata:
 
 
 class GroundModel(Protocol):
+    @property
+    def layers_run_on(self) -> bool:
+        """Whether the n-th layer is the same stratum everywhere."""
+
     def strata(self, longitude: NDArray, latitude: NDArray) -> Strata: ...
 
 
 class Surface(Protocol):
-    def depth_m(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
-        """The depth, and how many metres outside the data each point is."""
+    def at(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
+        """The depth or the elevation, and how many metres outside the data each point is."""
 
 
 class Sites:
@@ -69,14 +73,14 @@ class Sites:
 
 
 class PointSurface:
-    """A depth known at scattered points."""
+    """Known at scattered points."""
 
-    def __init__(self, longitude: NDArray, latitude: NDArray, depth_m: NDArray) -> None:
-        self._sites, self._depth = Sites(longitude, latitude), depth_m
+    def __init__(self, longitude: NDArray, latitude: NDArray, values_m: NDArray) -> None:
+        self._sites, self._values = Sites(longitude, latitude), values_m
 
-    def depth_m(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
+    def at(self, longitude: NDArray, latitude: NDArray) -> tuple[NDArray, NDArray]:
         index, weight, outside = self._sites.weights(longitude, latitude)
-        return (weight * self._depth[index]).sum(axis=1), outside
+        return (weight * self._values[index]).sum(axis=1), outside
 
 
 @dataclass(frozen=True)
@@ -85,13 +89,14 @@ class LayeredGround:
 
     profile: Profile
     bottoms: Mapping[str, Surface]
+    layers_run_on = True
 
     def strata(self, longitude: NDArray, latitude: NDArray) -> Strata:
         count, layers = len(longitude), self.profile.bedrock + 1
         thickness, top, outside_m = np.zeros((count, layers)), np.zeros(count), np.zeros(count)
         for number, layer in enumerate(self.profile.soil):
             if layer.name in self.bottoms:
-                bottom, outside = self.bottoms[layer.name].depth_m(longitude, latitude)
+                bottom, outside = self.bottoms[layer.name].at(longitude, latitude)
                 # Where a surface rises above the one before, its layer pinches out.
                 thickness[:, number], outside_m = np.maximum(bottom - top, 0), np.maximum(outside_m, outside)
             else:
@@ -119,12 +124,12 @@ class InterpolatedGround:
         for row, each in zip(self._thickness, profiles, strict=True):
             row[: each.bedrock] = [layer.thickness_m for layer in each.soil]
         names = {tuple(layer.name for layer in each.soil) for each in profiles}
-        self._same_layers = len(names) == 1 and all(next(iter(names))) and self._count[0] > 0
+        self.layers_run_on = len(names) == 1 and all(next(iter(names))) and bool(self._count[0])
 
     def strata(self, longitude: NDArray, latitude: NDArray) -> Strata:
         site, weight, outside = self._sites.weights(longitude, latitude)
         # [point, layer, site]: the thickness that each site brings to each layer, and which of its own layers that is.
-        brought, own = self._by_name(site, weight) if self._same_layers else self._by_depth(site, weight)
+        brought, own = self._by_name(site, weight) if self.layers_run_on else self._by_depth(site, weight)
         thickness = brought.sum(axis=2, keepdims=True)
         share = np.divide(brought, thickness, out=np.full(brought.shape, 1 / 3), where=thickness > 0)
         return Strata(

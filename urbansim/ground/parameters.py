@@ -27,6 +27,7 @@ class Soil(Section):
     reference_strain: dict[SoilClass, Positive]
     hmax: dict[SoilClass, Annotated[float, Field(ge=HMAX_RANGE[0], le=HMAX_RANGE[1])]]
     damping: Annotated[float, Field(ge=0, le=MAX_DAMPING)]
+    poisson: Annotated[float, Field(ge=0, le=0.499)]
     water_table_m: NonNegative
     earth_pressure: Positive
     min_stress_kpa: Positive

@@ -13,9 +13,12 @@ from urbansim.pipeline.inputs import Inputs, find_inputs
 from urbansim.pipeline.preparation import Prepared, prepare
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import plan_tasks
+from urbansim.pipeline.volume_stage import SHEET
 from urbansim.pipes.response import members_in, members_near
 from urbansim.pipes.shaking import GroundMotion, Shaking
 from urbansim.scenario import Scenario
+from urbansim_solvers.ground_volume.solver import costs, most_ranks
+from urbansim_solvers.ground_volume.strip import yields
 from urbansim_solvers.hysteresis import Bilinear
 from urbansim_solvers.ranks import World
 from urbansim_solvers.shear_chain import Chains, solve
@@ -32,6 +35,7 @@ _DECONVOLUTION_PER_SAMPLE, _DECONVOLUTION_PER_ELEMENT = 2.5e4, 1e3
 _TYPICAL_STOREYS = 3
 _PER_PIPE_STATION_STEP, _STATIONS_PER_RANK, _MEMORY_PER_PIPE_STATION, _DISK_PER_PIPE_STATION = 700, 5000, 1500, 400
 _PER_SHELL, _PER_SOLID, _WALL_MEMORY_BYTES = 4e10, 1e11, 8e8  # on the default mesh, under shaking
+_PER_GROUND_STEP, _MEMORY_PER_ELEMENT, _MEMORY_PER_YIELDING_ELEMENT = 12, 450, 960
 _PER_MEMBER = 8  # in stations
 _CURVATURES, _SAMPLER_OVERHEAD = 30, 2.0
 
@@ -52,6 +56,7 @@ def wall_time_s(estimate: dict[str, Any], ranks: int) -> float:
         ("by_chunk_s", estimate["chunks"]),
         ("by_station_s", estimate["stations"]),
         ("by_replica_s", estimate["replicas"]),
+        ("by_ground_part_s", estimate["ground_parts"]),
         ("by_pipe_part_s", estimate["pipe_parts"]),
     )
     return float(estimate["serial_s"] + sum(estimate[key] / min(ranks, pieces) for key, pieces in shared_out))
@@ -63,7 +68,8 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
     frame_storeys = _TYPICAL_STOREYS * animation.frames if animation else 0
     sampler = prepared.network.options.sampler if prepared.network else None
     stations = len(prepared.pipework.model.frame.along) if prepared.pipework else 0
-    step_s = _storey_step_s()
+    step_s, volume = _storey_step_s(), prepared.volume
+    state, recorded = _volume_bytes(prepared, sum(rows), stations)
     estimate = {
         "storey_steps": cost,
         "chunks": len(rows),
@@ -72,6 +78,10 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
         "by_station_s": sum(_deconvolution_cost(prepared, index) for index in prepared.stations_in_use()) * step_s,
         "replicas": sampler.chains * sampler.replicas if sampler else 1,
         "by_replica_s": _sampling_s(prepared),
+        "ground_parts": most_ranks(volume.volume.grid) if volume else 1,
+        "by_ground_part_s": costs(volume.volume.grid).sum() * volume.steps * _PER_GROUND_STEP * step_s
+        if volume
+        else 0.0,
         "pipe_parts": max(1, stations // _STATIONS_PER_RANK),
         "by_pipe_part_s": _pipe_steps(prepared) * _PER_PIPE_STATION_STEP * step_s,
         "hot_spots_s": _hot_spot_cost(prepared) * step_s,
@@ -83,12 +93,24 @@ def _estimate(prepared: Prepared, cost: float) -> dict[str, Any]:
             + max(rows) * (_MEMORY_PER_CHUNK_ROW + 40 * frame_storeys)
             + sum(rows) * _MEMORY_PER_BUILDING
             + stations * _MEMORY_PER_PIPE_STATION
+            + state
             + (_WALL_MEMORY_BYTES if _hot_spot_cost(prepared) else 0)
         ),
         "disk_bytes": sum(rows) * (_DISK_PER_BUILDING + frame_storeys * _DISK_PER_FRAME_STOREY)
-        + stations * _DISK_PER_PIPE_STATION,
+        + stations * _DISK_PER_PIPE_STATION
+        + int(state + recorded),
     }
     return estimate | {"one_rank_s": wall_time_s(estimate, 1)}
+
+
+def _volume_bytes(prepared: Prepared, buildings: int, stations: int) -> tuple[float, float]:
+    """Of the 3D ground's state, on one rank with every slider slipping; and of its recorded motion."""
+    if not (ground := prepared.volume):
+        return 0.0, 0.0
+    grid, plan = ground.volume.grid, ground.volume.plan
+    recorded = min(plan.size, SHEET**2 + buildings) + min(plan.size, 4 * stations / plan.spacing)
+    state = grid.vs.size * _MEMORY_PER_ELEMENT + yields(grid).sum() * _MEMORY_PER_YIELDING_ELEMENT
+    return float(state), 12.0 * recorded * ground.field.samples
 
 
 def _hot_spot_cost(prepared: Prepared) -> float:

@@ -11,10 +11,12 @@ from urbansim import geography
 from urbansim.buildings import damage
 from urbansim.buildings.inventory import STRUCTURES
 from urbansim.formats import paraview
+from urbansim.ground.volume_field import VolumeField
 from urbansim.motion.signals import strongest_window
 from urbansim.pipeline.building_table import BuildingResults
 from urbansim.pipeline.inventory_stage import Chunk
 from urbansim.pipeline.preparation import City, Prepared
+from urbansim.pipeline.volume_files import displacements
 from urbansim.scenario.schema import Animation
 from urbansim_meshing.extrusion import Prisms, extrude
 
@@ -42,7 +44,7 @@ def frame_times(animation: Animation, prepared: Prepared) -> list[float]:
     return (start + animation.interval_s * np.arange(animation.frames)).tolist()
 
 
-def write_piece(folder: Path, chunk: Chunk, results: BuildingResults, city: City) -> None:
+def write_piece(folder: Path, chunk: Chunk, results: BuildingResults, city: City, ground: VolumeField | None) -> None:
     table, prisms = _prisms(chunk, results, city, by_storey=False)
     codes = {
         name: table[name].map({word: code for code, word in enumerate(words)}).fillna(-1)
@@ -52,6 +54,7 @@ def write_piece(folder: Path, chunk: Chunk, results: BuildingResults, city: City
     owner = _face_owners(prisms)
     data = {name: table[name].to_numpy(dtype)[owner] for name, dtype in _FACE_TYPES.items()}
     points = np.column_stack([prisms.plan, prisms.point_level * table["height_m"].to_numpy()[prisms.point_prism]])
+    points[:, 2] += _elevations(table, ground)[prisms.point_prism]
     paraview.write_surface(
         folder / "buildings" / f"{chunk.name}.vtp", points, [prisms.quads, prisms.triangles], data, {}
     )
@@ -62,6 +65,7 @@ def write_sway(
     chunk: Chunk,
     results: BuildingResults,
     city: City,
+    ground: VolumeField | None,
     times: list[float],
     exaggeration: float,
     poll: Callable[[], None],
@@ -71,6 +75,9 @@ def write_sway(
     storeys, height = table["storeys"].to_numpy(), table["height_m"].to_numpy()
     level = (np.cumsum(storeys + 1) - storeys - 1)[prisms.point_prism] + prisms.point_level
     rest = np.column_stack([prisms.plan, prisms.point_level * (height / storeys)[prisms.point_prism]])
+    rest[:, 2] += _elevations(table, ground)[prisms.point_prism]
+    # On a ground that is drawn too, buildings ride with it.
+    carried = displacements(ground, table[["longitude", "latitude"]].to_numpy(), times) if ground else None
     owner = _face_owners(prisms)
     # A wall shows the drift of its own storey, and a roof that of the top storey.
     floor_above = level[np.concatenate([prisms.quads[:, -1], prisms.triangles[:, -1]])]
@@ -79,6 +86,8 @@ def write_sway(
         poll()
         # The solver's order is north, east; the map's is x east, y north.
         moved = np.column_stack([floors[level, 1], floors[level, 0], np.zeros(len(level), np.float32)])
+        if carried is not None:
+            moved += carried[frame, prisms.point_prism]
         path = folder / "sway" / f"{frame:04d}" / f"{chunk.name}.vtp"
         faces = [prisms.quads, prisms.triangles]
         paraview.write_surface(
@@ -100,6 +109,10 @@ def _prisms(chunk: Chunk, results: BuildingResults, city: City, by_storey: bool)
     table = results.table[shown].assign(row=chunk.first_row + np.flatnonzero(shown))
     outlines = geography.reproject(results.outlines[shown], "OGC:CRS84", city.census.local_crs)
     return table, extrude(outlines, table["storeys"].to_numpy() if by_storey else np.ones(len(table), int))
+
+
+def _elevations(table: pd.DataFrame, ground: VolumeField | None) -> NDArray:
+    return ground.volume.elevation_m(*table[["longitude", "latitude"]].to_numpy().T) if ground else np.zeros(len(table))
 
 
 def _face_owners(prisms: Prisms) -> NDArray:

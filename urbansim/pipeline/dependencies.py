@@ -5,7 +5,9 @@ import json
 from typing import Any
 
 from urbansim.pipeline.inputs import Inputs
+from urbansim.pipes.input_options import PipeInput
 from urbansim.pipes.options import REFINED_KEYS, REFINED_PARAMETERS
+from urbansim.scenario.schema import Volume
 
 Dependencies = dict[str, Any]  # by scenario key or "file NAME"
 
@@ -13,6 +15,7 @@ _BUILT_ON = {
     "inventory": (),
     "bedrock": (),
     "imaging": ("bedrock",),
+    "volume": ("bedrock", "imaging"),
     "response": ("inventory", "bedrock", "imaging"),
     "pipes": ("bedrock", "imaging"),
     "output": ("response", "pipes"),
@@ -41,10 +44,20 @@ def dependencies(inputs: Inputs) -> dict[str, Dependencies]:
     for late in ("profiles", "min_variance_reduction"):
         ground.pop(late, None)
     del parameters["soil"]["trusted_strain"]
+    volume = {f"ground.{key}": ground.pop(key) for key in ("model", *Volume.model_fields) if key in ground}
+    volume.pop("ground.checkpoint_s", None)
+    volume["parameters.soil.poisson"] = parameters["soil"].pop("poisson")
     chains, field = _imaging_dependencies(settings, parameters)
     if chains and not settings["imaging"].get("duration_s"):
         # The field lasts until it has passed the farthest building or pipe.
         field |= {name: digest for name, digest in files.items() if name not in shaking}
+    if volume.get("ground.model") == "3d":
+        # One grid covers the buildings and the pipes, so each depends on where the other lies.
+        placing = {key: value for key, value in settings.get("pipes", {}).items() if key in PipeInput.model_fields}
+        field |= volume | _flat({"buildings": buildings, "pipes": placing}) | files
+        volume = field
+    else:
+        volume = {}
     pipes = {}
     if inputs.pipes:
         pipes = (
@@ -64,6 +77,7 @@ def dependencies(inputs: Inputs) -> dict[str, Dependencies]:
             "the order of ground.profiles": [inputs.name(path) for path in inputs.profiles],
         },
         **({"imaging": chains} if chains else {}),
+        **({"volume": volume} if volume else {}),
         "response": {
             **field,
             **_flat({"analysis": settings.get("analysis", {})}),

@@ -44,7 +44,7 @@ def write_models(staged: Path, refined: list[Refined], placed: Placing | None, p
 def _write_cells(path: Path, mesh: Mesh, fields: dict[str, NDArray], segment: Segment, placed: Placing) -> None:
     # One affine map, so that circles stay exact.
     origin, *corners = placed(segment.origin + np.eye(3, 3, -1), np.full(3, segment.depth_m[segment.worst]))
-    axes = np.array([*(corners - origin), (0, 0, 1)])
+    axes = np.array([*((corners - origin) * (1, 1, 0)), (0, 0, 1)])
     fields = fields | {"displacement_m": fields["displacement_m"] @ axes}
     points = origin + mesh.nodes[mesh.cells] @ axes
     finite_elements.write_bezier(path, mesh.degrees, points, mesh.weights[mesh.cells], fields)

@@ -89,6 +89,7 @@ def _find_soil(scenario: Scenario) -> tuple[list[Path], list[Path]]:
     profiles = expand(ground.profiles, scenario.folder, scenario.path, "ground.profiles")
     named = {
         "ground.depths": list(ground.depths.values()),
+        "ground.terrain": [ground.terrain] if ground.terrain else [],
         "ground.curves": list(ground.curves.values()),
         "motion.stations": [facts.profile for facts in scenario.motion.stations.values() if facts.profile],
     }

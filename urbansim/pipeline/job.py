@@ -20,6 +20,7 @@ from urbansim.pipeline.progress import Progress
 from urbansim.scenario.loading import format_setting, load_scenario
 from urbansim_solvers.ranks import World
 
+_DIVISIBLE = ("solve_s", "by_replica_s", "by_ground_part_s", "by_pipe_part_s")
 _SOLVE_S_PER_RANK = 600
 _RANKS = (2, 1024)
 # Compute nodes may be slower than the one that estimates; a job that still runs out is requeued.
@@ -72,10 +73,7 @@ def size_request(cases: Sequence[Case], ranks: int | None, nodes: int | None) ->
         summaries.append(inspect(scenario, Progress(shown=False), inputs))
     estimates = [summary["estimate"] for summary in summaries]
     if ranks is None:
-        wanted = math.ceil(
-            max(estimate["solve_s"] + estimate["by_replica_s"] + estimate["by_pipe_part_s"] for estimate in estimates)
-            / _SOLVE_S_PER_RANK
-        )
+        wanted = math.ceil(max(sum(estimate[key] for key in _DIVISIBLE) for estimate in estimates) / _SOLVE_S_PER_RANK)
         ranks = max(min(wanted, _RANKS[1]), _RANKS[0], nodes or 1)
     if nodes and nodes > ranks:
         raise InputError(f"{nodes} nodes cannot share {ranks} ranks", "Raise --ranks or lower --nodes.")

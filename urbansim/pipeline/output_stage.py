@@ -14,7 +14,8 @@ from urbansim.buildings.cells import cell_outlines
 from urbansim.buildings.inventory import ERAS
 from urbansim.formats import atomic, csv_output, geopackage, hdf5
 from urbansim.formats.arrow import as_arrow
-from urbansim.pipeline import city_model
+from urbansim.ground.volume_field import VolumeField
+from urbansim.pipeline import city_model, volume_files
 from urbansim.pipeline.building_table import SCHEMA, building_results
 from urbansim.pipeline.folder import CSV, GEOPACKAGE, HDF5, IMAGING, PARAVIEW, REPORT, RunFolder
 from urbansim.pipeline.hot_spot_files import pictures
@@ -100,6 +101,8 @@ def write_outputs(
         ]
         if image:
             writers.append(lambda: _write_imaging(staged, prepared, image, world.poll))
+        if volume := prepared.volume:
+            writers.append(lambda: _write_volume(staged, prepared, volume.field, findings, world.poll))
         if city:
             writers.append(
                 lambda: csv_output.join(staged / CSV, SCHEMA.names, [pieces.path(n, "csv") for n in pieces.chunks])
@@ -124,7 +127,7 @@ def _write_pieces(
     progress: Progress,
 ) -> dict[str, Tally]:
     output, models = prepared.scenario.output, folder.stage("output") / PARAVIEW
-    mine, tallies = world.share(city.inventory.chunks), {}
+    mine, tallies, ground = world.share(city.inventory.chunks), {}, prepared.volume.field if prepared.volume else None
     for done, chunk in enumerate(mine, 1):
         world.poll()
         table = chunk.load(geometry=True)
@@ -139,9 +142,11 @@ def _write_pieces(
         tallies[chunk.name] = tally(results, prepared.scenario, prepared.motion.band_hz)
         if tallies[chunk.name].statuses["rejected"] < chunk.rows:
             if output.paraview or output.animation:
-                city_model.write_piece(models, chunk, results, city)
+                city_model.write_piece(models, chunk, results, city, ground)
             if output.animation:
-                city_model.write_sway(models, chunk, results, city, times, output.animation.exaggeration, world.poll)
+                city_model.write_sway(
+                    models, chunk, results, city, ground, times, output.animation.exaggeration, world.poll
+                )
         progress.advance(done / len(mine))
     return tallies
 
@@ -178,6 +183,7 @@ def _summarise(
 def _outside_band(count: int, prepared: Prepared) -> str:
     (low, high), imaging = prepared.motion.band_hz, prepared.scenario.imaging
     remedy = " Set imaging.broadband = true." if imaging and not imaging.broadband else ""
+    remedy += ' Raise ground.fmax_3d_hz, or use model = "1d".' if prepared.volume else ""
     return (
         f"{count:,} buildings have a natural frequency outside {low:g}-{high:g} Hz, the band in which the motion is "
         f"valid, so their response may be understated.{remedy}"
@@ -189,6 +195,18 @@ def _write_imaging(staged: Path, prepared: Prepared, image: Image, poll: Callabl
         csv_output.write_frames(staged / IMAGING / f"{name}.csv", [table], digits=9)
     if prepared.scenario.output.paraview and (options := prepared.scenario.imaging):
         write_wavefield(staged / PARAVIEW, image, options.window_s, poll)
+
+
+def _write_volume(
+    staged: Path, prepared: Prepared, field: VolumeField, findings: Findings, poll: Callable[[], None]
+) -> None:
+    output, times = prepared.scenario.output, findings.frame_times
+    volume_files.write_map(staged, field)
+    if output.paraview or output.animation:
+        exaggeration = output.animation.exaggeration if output.animation else 0
+        volume_files.write_surface(staged, field, str(prepared.local_crs), times, exaggeration, poll)
+    if times:
+        volume_files.write_together(staged, times)
 
 
 def _write_geopackage(path: Path, pieces: _Pieces) -> None:
@@ -240,5 +258,6 @@ def _write_report(
         (image.tables, image.waveforms) if image else None,
         [pieces.get(name, "layer").to_pandas() for name in ("pipe_reaches", "pipe_hot_spots") if prepared.pipework],
         atomic.read_json(pieces.path("walls", "json")) or {},
+        volume_files.maps(prepared.volume.field) if prepared.volume else None,
     )
     path.write_text(page, "utf-8", "replace")

@@ -16,7 +16,7 @@ from urbansim import geography
 from urbansim.formats import csv_output, hdf5, paraview
 from urbansim.formats.arrow import as_arrow
 from urbansim.pipeline.folder import HOT_SPOT_STATES, HOT_SPOTS_CSV, LEVELS_CSV, PARAVIEW, PIPES_CSV
-from urbansim.pipeline.hot_spot_files import write_models
+from urbansim.pipeline.hot_spot_files import Placing, write_models
 from urbansim.pipeline.hot_spot_stage import Refined
 from urbansim.pipeline.hot_spot_table import summarise_levels, tabulate_levels
 from urbansim.pipeline.pipe_setup import Pipework
@@ -58,12 +58,12 @@ def write_pipes(
     if found.segments:
         states = {str(number): dataclasses.asdict(segment) for number, segment in enumerate(found.segments, 1)}
         hdf5.write_arrays(staged / HOT_SPOT_STATES, {"crs": pipework.model.network.crs}, states)
-    placing = functools.partial(_placed, pipework.model, crs=crs)
+    placing = functools.partial(_placed, pipework, crs=crs)
     write_models(staged, refined, placing if output.paraview or output.animation else None, poll)
     if output.paraview or output.animation:
-        _write_lines(staged / PARAVIEW, pipework.model, tables, crs)
+        _write_lines(staged / PARAVIEW, pipework.model, tables, placing)
     if output.animation and found.frames:
-        _write_animation(staged / PARAVIEW, pipework.model, found, crs, output.animation.exaggeration, poll)
+        _write_animation(staged / PARAVIEW, pipework.model, found, placing, output.animation.exaggeration, poll)
     lines = tables.pipes["geometry"].to_numpy(object, copy=True)
     single = shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING
     lines[single] = shapely.multilinestrings(lines[single, None])
@@ -71,13 +71,14 @@ def write_pipes(
     return {name: as_arrow(table) for name, table in (layers | {"pipes": tables.pipes.assign(geometry=lines)}).items()}
 
 
-def _placed(model: PipeModel, points: NDArray, depth_m: NDArray, crs: str) -> NDArray:
-    """In the frame of the buildings, at the pipes' depths below flat ground."""
-    plan = geography.to_frame(np.column_stack(geography.from_frame(points, model.network.crs)), crs)
-    return np.column_stack([plan, -depth_m])
+def _placed(pipework: Pipework, points: NDArray, depth_m: NDArray, crs: str) -> NDArray:
+    """In the frame of the buildings, at the pipes' depths below the 3D ground's surface or else below zero."""
+    degrees = geography.from_frame(points, pipework.model.network.crs)
+    surface = pipework.volume.volume.elevation_m(*degrees) if pipework.volume else 0
+    return np.column_stack([geography.to_frame(np.column_stack(degrees), crs), surface - depth_m])
 
 
-def _write_lines(folder: Path, model: PipeModel, tables: PipeTables, crs: str) -> None:
+def _write_lines(folder: Path, model: PipeModel, tables: PipeTables, placed: Placing) -> None:
     frame, jointed = model.frame, model.gauges[model.gauges.jointed]
     points = np.vstack([frame.positions, jointed.stretches().reshape(-1, 3)])
     depth = np.append(model.station_depth_m, model.gauge_depth_m[model.gauges.jointed])
@@ -85,18 +86,16 @@ def _write_lines(folder: Path, model: PipeModel, tables: PipeTables, crs: str) -
     values = pd.concat([tables.beams, tables.reaches.tail(len(jointed.pipe))[["pipe", "joint_utilisation"]]])
     data = {name: values[name].to_numpy(np.float32) for name in (*BEAM_PEAKS, "peak_time_s", "joint_utilisation")}
     data["row"] = values["pipe"].to_numpy(np.int32)
-    paraview.write_surface(
-        folder / "pipes.vtp", _placed(model, points, depth, crs), [np.column_stack([first, first + 1])], data, {}
-    )
+    paraview.write_surface(folder / "pipes.vtp", placed(points, depth), [np.column_stack([first, first + 1])], data, {})
 
 
 def _write_animation(
-    folder: Path, model: PipeModel, found: PipeResponse, crs: str, exaggeration: float, poll: Callable[[], None]
+    folder: Path, model: PipeModel, found: PipeResponse, placed: Placing, exaggeration: float, poll: Callable[[], None]
 ) -> None:
     stations = np.concatenate([each.watch.stations for each in found.frames])
     member = model.frame.member[stations]
     rest, first = (
-        _placed(model, model.frame.positions[stations], model.station_depth_m[stations], crs),
+        placed(model.frame.positions[stations], model.station_depth_m[stations]),
         np.flatnonzero(np.diff(member) == 0),
     )
     files = {time: f"pipes/{number:04d}.vtp" for number, time in enumerate(found.frame_times)}

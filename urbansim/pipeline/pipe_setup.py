@@ -17,6 +17,7 @@ from urbansim.pipeline.imaging_setup import Network
 from urbansim.pipeline.inputs import Inputs
 from urbansim.pipeline.motion_stage import Shaking
 from urbansim.pipeline.soil_stage import Ground
+from urbansim.pipeline.volume_setup import GroundVolume
 from urbansim.pipes import offsets
 from urbansim.pipes import shaking as pipe_shaking
 from urbansim.pipes.loads import Case
@@ -45,6 +46,7 @@ class Pipework:
     cases: list[Case]
     settings: Settings
     stations: list[int]  # those whose records it takes
+    volume: GroundVolume | None  # that was meshed round it
     summary: dict[str, Any]
     warnings: list[str]
 
@@ -56,8 +58,10 @@ def set_up_pipes(
     shaking: Shaking,
     imaging: Network | None,
     ground: Ground | None,
+    volume_under: Callable[[str, NDArray], GroundVolume] | None,
     world: World,
 ) -> Pipework:
+    """``volume_under`` meshes the 3D ground, given the network's frame and places on it in degrees."""
     scenario = inputs.scenario
 
     def read() -> tuple[PipeNetwork, NDArray | None]:
@@ -79,10 +83,13 @@ def set_up_pipes(
         position = geography.from_frame(model.gauges.centre, network.crs)
         if imaging:
             imaging.reach(*position)
-        cases, stations = list[Case](), list[int]()
+        cases, stations, volume = list[Case](), list[int](), None
+        if volume_under:
+            corners = np.vstack([network.graph.points, model.gauges.points])
+            volume = volume_under(network.crs, np.column_stack(geography.from_frame(corners, network.crs)))
         if options.shaking:
-            cases, stations = _shaking_cases(model, inputs, options, shaking, imaging, ground, world)
-            warnings += _shaking_doubts(position, inputs, shaking, imaging, ground, len(stations))
+            cases, stations = _shaking_cases(model, inputs, options, shaking, imaging, ground, volume, world)
+            warnings += _shaking_doubts(position, inputs, shaking, None if volume else imaging, ground, len(stations))
         cases += [Case(permanent)] if permanent.parts else []
         settings = _settings(options, inputs, world, warnings)
     frame, jointed = model.frame, model.gauges.jointed
@@ -92,7 +99,7 @@ def set_up_pipes(
         "transitions": len(model.transitions.joint),
         "load_cases": [{"name": case.name} for case in cases],
     }
-    return Pipework(options, model, cases, settings, stations, summary, warnings)
+    return Pipework(options, model, cases, settings, stations, volume, summary, warnings)
 
 
 def _settings(options: Pipes, inputs: Inputs, world: World, warnings: list[str]) -> Settings:
@@ -119,16 +126,17 @@ def _shaking_cases(
     shaking: Shaking,
     imaging: Network | None,
     ground: Ground | None,
+    volume: GroundVolume | None,
     world: World,
 ) -> tuple[list[Case], list[int]]:
     """Between records the motion jumps. So each station shakes its own part of the network, and the pipes round it."""
     scenario, crs = inputs.scenario, model.network.crs
     spacing = options.field_spacing_m or (ground.options.spacing_m if ground else 0) or _FIELD_SPACING_M
-
+    spacing = volume.volume.plan.spacing if volume else spacing
     levels = pipe_shaking.depth_levels(np.append(model.joint_depth_m, model.gauge_depth_m))
 
     def motion(bedrock: MotionField, zone: Callable[[NDArray], NDArray] | None) -> pipe_shaking.GroundMotion:
-        field = replace(ground.field, bedrock=bedrock, spacing_m=0) if ground else bedrock
+        field = replace(ground.field, bedrock=bedrock, spacing_m=0) if ground and not volume else bedrock
         members = members_near(model.frame, members_in(model.frame, zone))
         gauges = model.gauges[zone(model.gauges.centre)] if zone else model.gauges
         points = np.vstack([model.frame.joints[model.frame.ends[members].ravel()], gauges.points])
@@ -140,7 +148,7 @@ def _shaking_cases(
             raise InputError(problem, "Count it from the motion's first sample.", scenario.path, "pipes.window_s")
         return found
 
-    if imaging:
+    if imaging and not volume:
         return [Case(pipe_shaking.Shaking(motion(imaging.field, None), options.step_s, options.window_s))], []
 
     def nearest(points: NDArray) -> NDArray:
@@ -148,9 +156,10 @@ def _shaking_cases(
 
     middles = model.frame.joints[model.frame.ends].mean(axis=1)
     stations, cases = np.unique(nearest(np.vstack([middles, model.gauges.centre]))).tolist(), []
+    stations = [volume.station] if volume else stations
     for station in stations:
         zone = (lambda points, station=station: nearest(points) == station) if len(stations) > 1 else None
-        shaken = motion((ground.outcrops if ground else shaking.field).alone(station), zone)
+        shaken = motion(volume.field if volume else (ground.outcrops if ground else shaking.field).alone(station), zone)
         for azimuth in dict.fromkeys(options.azimuths_deg or _HALF_COMPASS):
             load = pipe_shaking.Shaking(
                 shaken, options.step_s, options.window_s, azimuth, scenario.parameters.pipes.apparent_velocity_m_s
@@ -172,7 +181,7 @@ def _shaking_doubts(
         doubts.append(
             f"Pipes: {'each record is' if stations > 1 else 'the record is'} taken to travel at "
             f"{scenario.parameters.pipes.apparent_velocity_m_s:g} m/s (parameters.pipes.apparent_velocity_m_s). "
-            "Half that speed would double the ground's strain."
+            "Half that speed would double the strain that its passage causes."
         )
     elif not imaging.options.broadband:
         doubts.append(

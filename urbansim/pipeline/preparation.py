@@ -1,9 +1,12 @@
 """Everything before the solver: what ``check`` reports, and what a run goes on from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from urbansim.buildings import uncertainty
 from urbansim.buildings.response import Analysis
@@ -17,6 +20,7 @@ from urbansim.pipeline.motion_stage import Shaking, catalogue
 from urbansim.pipeline.pipe_setup import Pipework, set_up_pipes
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.soil_stage import Ground, read_ground
+from urbansim.pipeline.volume_setup import GroundVolume, set_up_volume
 from urbansim.scenario import Scenario, schema
 from urbansim.version import __version__
 from urbansim_solvers.ranks import World
@@ -35,6 +39,7 @@ class Prepared:
     shaking: Shaking
     network: Network | None  # for imaging
     ground: Ground | None
+    volume: GroundVolume | None  # the ground in three dimensions
     city: City | None  # None for a scenario without buildings
     pipework: Pipework | None
 
@@ -45,16 +50,20 @@ class Prepared:
     @property
     def motion(self) -> MotionField:
         """What structures stand on."""
-        return _motion(self.shaking, self.network, self.ground)
+        return (self.volume or self.ground or self.network or self.shaking).field
 
     @property
     def local_crs(self) -> str | None:
         """The frame of the ParaView files."""
-        return self.city.census.local_crs if self.city else self.pipework.model.network.crs if self.pipework else None
+        if self.city:
+            return self.city.census.local_crs
+        return self.pipework.model.network.crs if self.pipework else self.volume.volume.crs if self.volume else None
 
     def stations_in_use(self) -> list[int]:
         """Those that some building or pipe takes; all, if there are none of either or the motion is imaged."""
         every = range(len(self.shaking.stations))
+        if self.volume and not self.network:
+            return [self.volume.station]
         if self.network or not (self.city or self.pipework):
             return list(every)
         housed = [n for n in every if self.city and self.city.census.station_use[n]["buildings"]]
@@ -69,6 +78,10 @@ class Prepared:
         if self.ground:
             warnings += self.ground.warnings
             warnings += [doubt for index in self.stations_in_use() for doubt in self.ground.stations[index].doubts]
+        if self.volume:
+            warnings += self.volume.warnings
+        elif self.ground and (unused := self.ground.options.model_fields_set & set(schema.Volume.model_fields)):
+            warnings.append(f'Without model = "3d", these keys of [ground] are not used: {", ".join(sorted(unused))}.')
         for station in stations:
             if station["profile"] and (not self.ground or station["level"] == "outcrop"):
                 warnings.append(f"The profile of {station['name']} is not used without [ground], or for an outcrop.")
@@ -93,7 +106,9 @@ class Prepared:
                 "set_aside": self.shaking.set_aside,
             },
             "imaging": None,
-            "ground": {"profiles": self.ground.profiles} if self.ground else None,
+            "ground": {"profiles": self.ground.profiles, "volume": self.volume.summary() if self.volume else None}
+            if self.ground
+            else None,
             "local_crs": self.local_crs,
             "warnings": warnings,
             "assumptions": [
@@ -117,7 +132,7 @@ def prepare(inputs: Inputs, stage_folder: Callable[[str], Path], world: World, p
             ground = read_ground(
                 inputs, scenario.ground, shaking, network.field if network else None, stage_folder("bedrock"), world
             )
-    city = pipework = None
+    inventory = census = pipework = volume = None
     if scenario.buildings:
         with progress.stage("inventory"):
             inventory = read_inventory(inputs, scenario.buildings, stage_folder("inventory"), world, progress)
@@ -125,24 +140,35 @@ def prepare(inputs: Inputs, stage_folder: Callable[[str], Path], world: World, p
         if network:
             with world.together():
                 network.reach(*census.outermost)
-        options, motion = scenario.analysis, _motion(shaking, network, ground)
-        analysis = Analysis(
-            scenario.parameters,
-            motion,
-            inventory.designs,
-            _samples(options),
-            options.step_refinement,
-            scenario.motion.fixed_filter,
-        )
-        city = City(inventory, census, analysis)
+
+    def volume_under(crs: str | None, places: NDArray) -> GroundVolume:
+        assert ground
+        places = np.vstack([places, census.outermost.T]) if census else places
+        return set_up_volume(inputs, ground, crs, places, stage_folder("volume"), world.poll)
+
+    solid = ground is not None and ground.options.model == "3d"
     if scenario.pipes and inputs.pipes:
         with progress.stage("network"):
-            pipework = set_up_pipes(inputs, scenario.pipes, inputs.pipes, shaking, network, ground, world)
-    return Prepared(inputs, shaking, network, ground, city, pipework)
-
-
-def _motion(shaking: Shaking, network: Network | None, ground: Ground | None) -> MotionField:
-    return ground.field if ground else network.field if network else shaking.field
+            pipework = set_up_pipes(
+                inputs, scenario.pipes, inputs.pipes, shaking, network, ground, volume_under if solid else None, world
+            )
+        volume = pipework.volume
+    elif solid:
+        with progress.stage("mesh"), world.together():
+            volume = volume_under(census.local_crs if census else None, np.empty((0, 2)))
+    prepared = Prepared(inputs, shaking, network, ground, volume, None, pipework)
+    if not (inventory and census):
+        return prepared
+    options = scenario.analysis
+    analysis = Analysis(
+        scenario.parameters,
+        prepared.motion,
+        inventory.designs,
+        _samples(options),
+        options.step_refinement,
+        scenario.motion.fixed_filter,
+    )
+    return replace(prepared, city=City(inventory, census, analysis))
 
 
 def _samples(options: schema.Analysis) -> uncertainty.Samples:

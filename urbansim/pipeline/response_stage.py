@@ -130,6 +130,8 @@ def _solved_rows(folder: Path) -> NDArray:
 
 def _cost(table: pd.DataFrame, city: City, prepared: Prepared) -> NDArray:
     cost = city.analysis.cost(table)
+    if prepared.volume:
+        return cost
     if prepared.network:
         cost += _IMAGED_SAMPLE_COST * prepared.network.field.samples
     if prepared.ground:

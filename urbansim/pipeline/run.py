@@ -23,6 +23,7 @@ from urbansim.pipeline.pipe_stage import solve_pipes
 from urbansim.pipeline.preparation import prepare
 from urbansim.pipeline.progress import Progress
 from urbansim.pipeline.response_stage import plan_tasks, solve_tasks
+from urbansim.pipeline.volume_stage import solve_volume
 from urbansim.scenario import Scenario
 from urbansim_solvers.ranks import World
 
@@ -58,6 +59,11 @@ def execute(
             with progress.stage("imaging"):
                 image = find_image(prepared, prepared.network, folder.stage("imaging"), world, progress)
             summary["imaging"], summary["warnings"] = image.summary, image.warnings + summary["warnings"]
+        if prepared.volume:
+            with progress.stage("3D ground"):
+                figures, doubts = solve_volume(prepared, prepared.volume, world, progress)
+            summary["ground"]["volume"] |= figures
+            summary["warnings"][:0] = doubts
         if city := prepared.city:
             with progress.stage("models"):
                 plan = plan_tasks(city, prepared, folder.stage("response"), world)

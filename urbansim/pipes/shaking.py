@@ -129,6 +129,16 @@ class Shaking:
             )
         return doubts
 
+    @property
+    def _top_m(self) -> float:
+        """Repair rates go by the motion at the surface, for which a shallow level can stand."""
+        return float(self.motion.levels_m[0]) if self.motion.levels_m[0] <= _LEVEL_SPACING_M else 0.0
+
+    def sampled_at(self, points: NDArray) -> dict[float, NDArray]:
+        """By depth, every place at which the field may be asked for, to shake some of these points."""
+        places = np.vstack([Stencils.on_grid(points, self.motion.spacing_m).nodes, self.motion.extent])
+        return dict.fromkeys([self._top_m, *self.motion.levels_m.tolist()], places)
+
     def at(self, points: NDArray) -> Imposed:
         motion, levels = self.motion, self.motion.levels_m
         # The same samples for every azimuth, so that soil columns are solved once.
@@ -143,8 +153,7 @@ class Shaking:
             stencils = Stencils.uniform(chosen) if motion.uniform else Stencils.on_grid(chosen, motion.spacing_m)
             return stencils, *motion.histories(stencils.nodes, depth_m, samples)
 
-        # Repair rates go by the motion at the surface, for which a shallow level can stand.
-        top, shallow, peaks = sampled(points, float(levels[0]) if levels[0] <= _LEVEL_SPACING_M else 0.0)
+        top, shallow, peaks = sampled(points, self._top_m)
         pgv = top.at(np.repeat(peaks.astype(np.float32)[None, :, None], 3, axis=2), 0, 0 * lag)[:, 0].clip(0)
         parts = []
         for depth, unit in zip(levels.tolist(), np.eye(len(levels)), strict=True):

@@ -6,11 +6,13 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from urbansim.buildings.cells import drift_label, rate_column
 from urbansim.imaging.validation import Waveforms
 from urbansim.motion.record import Record
 from urbansim.report import figures, imaging_figures
+from urbansim.report.ground_figures import ground_maps
 from urbansim.report.pipe_figures import pipe_map
 from urbansim.scenario import Scenario
 
@@ -33,6 +35,7 @@ def render(
     imaging: tuple[Mapping[str, pd.DataFrame], Sequence[Waveforms]] | None,
     pipes: Sequence[pd.DataFrame],
     wall_pictures: Mapping[str, str],
+    ground: Mapping[str, NDArray] | None,
 ) -> str:
     stations = summary["motion"]["stations"]
     most_used = sorted(
@@ -51,6 +54,8 @@ def render(
             pictures["soil"] = figures.cell_map(cells, "soil_depth_m", "Depth to the bedrock (m)", positions, "YlGnBu")
         if buildings is not None:
             pictures["buildings"] = figures.building_map(buildings, cells, positions)
+    if ground:
+        pictures["ground"] = ground_maps(ground, summary["ground"]["volume"]["element_m"])
     if imaging and scenario.imaging:
         (tables, waveforms), source = imaging, summary["imaging"]["source"]
         numbers = {station["name"]: number for number, station in enumerate(stations, 1)}

@@ -120,7 +120,27 @@ def _spacing(metres: float) -> float:
     return metres
 
 
-class Ground(Section):
+def _box(extent: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    west, south, east, north = extent
+    if not (-180 <= west < east <= 180 and -90 < south < north < 90):
+        raise ValueError("give [west, south, east, north] in degrees")
+    return extent
+
+
+class Volume(Section):
+    """The keys for ``model = "3d"``."""
+
+    terrain: Annotated[str, Field(min_length=1)] | None = None
+    fmax_3d_hz: Annotated[float, Field(ge=0.2, le=25)] = 2.5
+    element_m: Annotated[float, Field(ge=0.25, le=500)] | None = None
+    margin_m: Annotated[float, Field(ge=0, le=10_000)] = 100.0
+    extent: Annotated[tuple[float, float, float, float], AfterValidator(_box)] | None = None
+    bedrock_m: Annotated[float, Field(ge=1, le=5000)] = 30.0
+    checkpoint_s: Positive = 120.0
+
+
+class Ground(Volume):
+    model: Literal["1d", "3d"] = "1d"
     profiles: Patterns
     depths: dict[str, str] = Field(default_factory=dict)
     curves: dict[str, str] = Field(default_factory=dict)

@@ -190,8 +190,8 @@ def sweep(
 ) -> None:
     """``motion`` is ``[displacement, increment or force, level, axis, node]``; ``east`` and ``north`` are its strides.
 
-    ``ground`` has the input's acceleration, and then its mean increment. ``stresses``, unless empty, gets each element's
-    xx, yy, xy, xz and yz times its volume.
+    ``ground`` has the input's acceleration, and then its mean increment. ``stresses``, unless empty, gets each
+    element's xx, yy, xy, xz and yz times its volume.
     """
     u, du, f, layers, size = motion[0], motion[1], motion[2], elements.shape[1], motion.shape[3]
     for block in range(first, last):
