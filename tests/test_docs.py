@@ -52,7 +52,7 @@ def test_every_scenario_key_is_described():
         if isinstance(each, type) and issubclass(each, BaseModel)
     ]
     keys = {key for model in models if model not in PARAMETERS for key in model.model_fields}
-    manual = "".join(map(page, ("scenario.md", "pipes.md", "pipe-inputs.md", "hot-spots.md")))
+    manual = "".join(map(page, ("scenario.md", "pipes.md", "pipe-inputs.md", "hot-spots.md", "ground-3d.md")))
     assert len(keys) > 50
     assert {key for key in keys if not re.search(rf"`\[?{key}\]?`|\b{key} =", manual)} == set()
 

@@ -156,6 +156,7 @@ class Solver:
         rows = self._strip.peaks[self._own].transpose(0, 2, 1).reshape(-1, self._strip.peaks.shape[1])
         shear = np.sqrt(rows[:, kernel.PEAK_SHEAR :].max(axis=1))
         values = np.column_stack([rows[:, kernel.PEAK_SPEED] / self.dt, rows[:, kernel.PEAK_STRETCH], shear])
+        values[~self._strip.cells.real[WIDTH * self._own.start :], 1:] = 0
         return values[: self.nodes.stop - self.nodes.start]
 
     def state(self) -> State:

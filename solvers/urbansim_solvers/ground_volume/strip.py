@@ -100,7 +100,12 @@ class Strip:
         level_part, rising_part = damping.stiffening(1 / np.maximum(grid.period[at], dt), dt, grid.fmax)
         elastic = np.sqrt(1 - viscous**2) - viscous * level_part[:, None]
         rows = [1 / (4 * height), *slopes, elastic * shear * volume, elastic * (normal - 4 / 3 * shear) * volume]
-        rows += [viscous / elastic, elastic * shear * volume / 3, grid.reference_strain[at], *warp]
+        rows += [
+            viscous / elastic,
+            elastic * shear * volume / 3,
+            np.where(real, grid.reference_strain[at], LINEAR),
+            *warp,
+        ]
         self.elements[some.start // WIDTH : some.stop // WIDTH] = _by_block(np.stack(rows, axis=-1))
 
         # Moduli against a difference between an element's two faces, horizontally and vertically.
