@@ -79,10 +79,12 @@ def main() -> bool:
         same = np.median([timed(small, 200, 1000, World())[0] for _ in range(ROUNDS)])
         (large, moved), available = timed(hill(200, [4, 8], soil), 150, 60, World()), bandwidth()
         print(
-            f"{name}: OpenSeesPy {theirs:.3g} element-steps a second; ours {same:.3g} on that grid, {large:.3g} on 480,000 elements"
+            f"{name}: OpenSeesPy {theirs:.3g} element-steps a second; "
+            f"ours {same:.3g} on that grid, {large:.3g} on 480,000 elements"
         )
         print(
-            f"  which moves at least {large * moved / 1e9:.1f} GB/s, {large * moved / available:.0%} of the {available / 1e9:.1f} measured"
+            f"  which moves at least {large * moved / 1e9:.1f} GB/s, "
+            f"{large * moved / available:.0%} of the {available / 1e9:.1f} measured"
         )
         met.append(
             verdict(

@@ -1,4 +1,4 @@
-"""The example ``valley`` on two ranks, on the 3D ground and on soil columns. ``PICTURE.png`` gets both pipes' strains."""
+"""The example ``valley`` on two ranks, on the 3D ground and on soil columns. ``PICTURE.png`` maps both."""
 
 import sys
 import tempfile

@@ -16,7 +16,10 @@ from tests.pipeline import pipe_scenarios
 from tests.pipeline.pipe_scenarios import STEEL, degrees, packet, warned
 from urbansim.errors import InputError
 
-LAYERS = "layer,thickness_m,vs_m_s,vp_m_s,density_kg_m3,curves,reference_strain,hmax\nclay,{},150,400,1700,ramberg_osgood,0.002,0.17\nrock,,500,1000,2100,,,\n"
+LAYERS = (
+    "layer,thickness_m,vs_m_s,vp_m_s,density_kg_m3,curves,reference_strain,hmax\n"
+    "clay,{},150,400,1700,ramberg_osgood,0.002,0.17\nrock,,500,1000,2100,,,\n"
+)
 SHED = "id,longitude,latitude,structure,storeys,year,height_m,footprint_m2\n" + "".join(
     f"b{n},{x},{y},rc,12,1990,40,200\n" for n, (x, y) in enumerate(degrees((20, 20), (110, -15)))
 )

@@ -21,7 +21,7 @@ CORNERS = np.array([(x, y, z) for y in (-1, 1) for x in (-1, 1) for z in (-1, 1)
 
 
 def plain(grid, ground, dt, nodes):
-    """Relative displacements, by tensors and a dense mass matrix in double precision. ``nodes`` has the kernel's masses."""
+    """Displacements, by tensors and a dense mass matrix in double precision. ``nodes`` has the kernel's masses."""
     index, shape = np.arange(grid.elevation.size).reshape(grid.elevation.shape), grid.vs.shape
     cells = np.array([index[y : y + 2, x : x + 2, z : z + 2].ravel() for y, x, z in np.ndindex(shape)])
     y, x, _ = np.indices(index.shape) * grid.spacing
