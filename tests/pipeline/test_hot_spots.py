@@ -171,6 +171,56 @@ def test_a_pipe_crushed_end_on_is_not_called_safe(tmp_path):
     assert row["verdict"] in ("buckles", "past limit", "may wrinkle")
 
 
+def test_a_wave_that_stands_for_its_opposite_is_refined_in_the_worse_sense(tmp_path):
+    times = np.arange(0, 16, 0.01)
+    velocity = 1.5 * (1 - 2 * ((times - 8) / 0.5) ** 2) * np.exp(-(((times - 8) / 0.5) ** 2))
+    keys = COARSE | {"finest": "shell", "flag_strain": 1e-3, "max_shells": 1, "step_s": 0.05, "path_turns": 3}
+    keys |= {
+        "springs": dict.fromkeys(
+            ("axial", "lateral", "uplift", "bearing"), {"stiffness_n_m2": 1e8, "strength_n_m": 1e7}
+        )
+    }
+    rows = [
+        run(
+            tmp_path / str(sign),
+            [[(0, 0), (60, 0)]],
+            [STEEL],
+            100 * np.outer((0, sign, 0), np.gradient(velocity, 0.01)),
+            **keys,
+        )
+        .pipe_levels()
+        .iloc[0]
+        for sign in (1, -1)
+    ]
+    assert rows[0]["shell_compression"] == pytest.approx(rows[1]["shell_compression"], rel=1e-3)
+    assert sorted("opposite wave" in row["notes"] for row in rows) == [False, True]
+
+
+def test_a_small_branch_is_read_on_the_wall_of_its_large_main(tmp_path):
+    lines, kinds = (
+        [[(1, -40), (1, 0), (1, 40)], [(1, 0), (-40, 0)]],
+        [STEEL | {"diameter": "900A"}, STEEL | {"diameter": "50A"}],
+    )
+    keys = PUSHED | {"faults": [PUSHED["faults"][0] | {"opening_m": 0, "right_lateral_m": 0.05}], "max_shells": 5}
+    table = run(tmp_path, lines, kinds, **keys, **COARSE | {"finest": "shell"}).pipe_levels()
+    assert (table["shell_status"] == "converged").all()
+    assert (table["shell_compression"] > 0).all()
+
+
+@group
+def test_a_model_that_ran_out_of_memory_is_tried_again(corner, tmp_path, monkeypatch):
+    from urbansim.pipeline import hot_spot_stage
+
+    def exhausted(*_):
+        raise MemoryError
+
+    with monkeypatch.context() as patched:
+        patched.setattr(hot_spot_stage, "solve_shell", exhausted)
+        assert "not enough memory" in urbansim.run(corner[0], tmp_path).pipe_levels()["notes"][0]
+    again = urbansim.run(corner[0], tmp_path, resume=True, settings={"pipes.finest": "shell"})
+    assert again.pipe_levels()["shell_status"][0] == "converged"
+
+
 def test_a_material_without_a_yield_law_stays_a_beam(tmp_path):
     row = run(tmp_path, [CORNER], [{"material": "PE", "diameter": 200}], **PUSHED, **COARSE).pipe_levels().iloc[0]
     assert (row["verdict"], row["notes"]) == (

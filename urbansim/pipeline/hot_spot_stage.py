@@ -15,7 +15,7 @@ from urbansim.formats import atomic
 from urbansim.pipeline.pipe_stage import options_explained
 from urbansim.pipeline.progress import Progress
 from urbansim.pipes.options import REFINED_KEYS, REFINED_PARAMETERS, Pipes
-from urbansim.pipes.refined.readings import Finding
+from urbansim.pipes.refined.readings import VERDICTS, Finding
 from urbansim.pipes.refined.segment import Segment
 from urbansim.pipes.refined.shell_level import solve_shell
 from urbansim.pipes.refined.solid_level import places, solid_mesh, solve_solid
@@ -45,6 +45,7 @@ class Refined:
 
     number: int
     study: Study
+    opposite: bool  # whether the history is the beams' own with its sign changed
     shell: Finding
     solids: list[Finding]
     places: int  # past the limit for solids
@@ -55,20 +56,28 @@ def refine(
 ) -> list[Refined]:
     """Collective. Rank 0 gives the ``segments``, worst first, and gets the result."""
     count = 0 if options.finest == "beam" else options.max_shells
-    studies = [
-        Study(segment, basis, options, scenario.parameters.pipes)
+    groups = [
+        [Study(sense, basis, options, scenario.parameters.pipes) for sense in segment.senses()]
         for segment in world.on_root(lambda: segments[:count])
         for basis in options.bases
     ]
-    if not studies:
+    if not (every := [study for group in groups for study in group]):
         return []
+
+    def worse(group: list[Study]) -> int:
+        shells = [_shell(folder, study) for study in group]
+        ranks = [(VERDICTS.index(each.verdict(group[0].parameters)), -each.figures.get("strain", 0)) for each in shells]
+        return ranks.index(min(ranks))
+
     # One thread, so that a model's rounding is the same whichever rank takes it.
     with threadpool_limits(1):
         with progress.stage("shells"), world.together():
-            for number in world.deal(len(studies)):
-                if not _load(path := _path(folder, studies[number])):
-                    _save(path, _guarded(solve_shell, studies[number], world.poll))
-                progress.advance((number + 1) / len(studies))
+            for number in world.deal(len(every)):
+                if not _is_done(path := _path(folder, every[number])):
+                    _save(path, _guarded(solve_shell, every[number], world.poll))
+                progress.advance((number + 1) / len(every))
+        senses = world.on_root(lambda: [worse(group) for group in groups])
+        studies = [group[sense] for group, sense in zip(groups, senses, strict=True)]
         found = world.on_root(lambda: [places(study, _shell(folder, study)) for study in studies])
         most = options.max_solids if options.finest == "solid" else 0
         tasks = [(study, place) for study, own in zip(studies, found, strict=True) for place in own[:most]]
@@ -80,6 +89,7 @@ def refine(
             Refined(
                 1 + number // len(options.bases),
                 study,
+                bool(senses[number]),
                 _shell(folder, study),
                 [_saved(_path(folder, study, place)) for place in own[:most]],
                 len(own),
@@ -105,7 +115,7 @@ def _solve_solids(tasks: list[tuple[Study, np.ndarray]], folder: Path, world: Wo
     with world.together():
         for number in world.deal(len(tasks)):
             path = _path(folder, *tasks[number])
-            if not _load(path) and (finding := _guarded(alone, number, *tasks[number])):
+            if not _is_done(path) and (finding := _guarded(alone, number, *tasks[number])):
                 _save(path, finding)
             progress.advance((number + 1) / len(tasks))
     for study, place in (tasks[number] for number in sorted(itertools.chain(*world.allgather(large)))):
@@ -124,7 +134,9 @@ def _guarded(solve: Callable[..., Finding | None], *arguments: object) -> Findin
     except GeometryError as error:
         return Finding.not_modelled(str(error))
     except MemoryError:
-        return Finding.not_modelled("there was not enough memory")
+        return Finding.not_modelled("there was not enough memory", retry=True)
+    except (ArithmeticError, IndexError, ValueError) as error:
+        return Finding.not_modelled(f"it failed unexpectedly ({type(error).__name__}: {error})", retry=True)
 
 
 def _path(folder: Path, study: Study, place: np.ndarray | None = None) -> Path:
@@ -148,6 +160,10 @@ def _save(path: Path, finding: Finding | None) -> None:
 def _load(path: Path) -> Finding | None:
     arrays = atomic.read_arrays(path)
     return Finding(json.loads(str(arrays.pop("figures"))), arrays) if arrays else None
+
+
+def _is_done(path: Path) -> bool:
+    return bool((finding := _load(path)) and not finding.figures.get("retry"))
 
 
 def _saved(path: Path) -> Finding:

@@ -9,10 +9,8 @@ import pandas as pd
 from urbansim.errors import some
 from urbansim.pipeline.hot_spot_stage import Refined
 from urbansim.pipes.options import PipeParameters, Pipes
-from urbansim.pipes.refined.readings import NOT_MODELLED, Finding
+from urbansim.pipes.refined.readings import NOT_MODELLED, VERDICTS, Finding
 
-# Worst first.
-VERDICTS = ("buckles", "past limit", "not converged", "may wrinkle", "yields", "elastic", "beam only")
 _MEASURES = ("strain", "plastic_strain", "compression", "ovalisation", "reached", "unknowns")
 COLUMNS = [
     *("hot_spot", "id", "fitting", "basis", "verdict", "beam_strain"),
@@ -22,26 +20,15 @@ COLUMNS = [
 _LISTED = 20
 
 
-def verdict(figures: dict[str, Any], parameters: PipeParameters) -> str:
-    """What is known where a path stopped short holds all the more at its end, so it can still be past a limit."""
-    if figures["status"] == NOT_MODELLED:
-        return "beam only"
-    reasons = (
-        figures["status"] == "unstable",
-        figures["strain"] > parameters.wall_limits.strain or figures["ovalisation"] > parameters.ovalisation_limit,
-        figures["status"] == "not converged",
-        figures["compression_over_slenderness"] > parameters.wall_limits.wrinkling,
-        figures["plastic_strain"] > 0,
-        True,
-    )
-    return VERDICTS[reasons.index(True)]
-
-
 def _level(name: str, findings: list[Finding]) -> dict[str, Any]:
     """Of several solids, the highest readings and the worst status."""
     solved = [each.figures for each in findings if each.figures["status"] != NOT_MODELLED]
     statuses = [each.figures["status"] for each in findings]
-    row = {key: (min if key == "reached" else max)(each[key] for each in solved) for key in _MEASURES if solved}
+    row = {
+        key: (np.fmin if key == "reached" else np.fmax).reduce([each[key] for each in solved])
+        for key in _MEASURES
+        if solved
+    }
     row["status"] = next((each for each in statuses if each != "converged"), statuses[0]) if statuses else ""
     return {f"{name}_{key}": value for key, value in row.items()}
 
@@ -56,6 +43,8 @@ def _notes(refined: Refined, flagged_m: float) -> list[str]:
             notes.append(f"The {name} {stop} at {figures['reached']:.0%} of its path, so its figures are too low.")
     if shell["status"] == NOT_MODELLED:
         return notes
+    if refined.opposite:
+        notes.append("This is for the opposite wave, which is the worse.")
     if shell["margin"] < refined.study.options.shell_margin:
         notes.append(f"The shell's margin is only {shell['margin']:.0f} diameters, to keep clear of another fitting.")
     if np.linalg.norm(np.diff(segment.spans[segment.flagged], axis=1), axis=2).sum() < 0.99 * flagged_m:
@@ -63,7 +52,7 @@ def _notes(refined: Refined, flagged_m: float) -> list[str]:
     if shell["ends_yield"]:
         notes.append("The shell yields up to its ends, so its strain errs high: raise pipes.shell_margin.")
     if shell["sharp"]:
-        notes.append("The peak is by a sharp corner, where strain rises as the mesh is refined.")
+        notes.append("The peak is by a sharp corner or an anchor, where strain rises as the mesh is refined.")
     return notes
 
 
@@ -76,7 +65,7 @@ def tabulate_levels(
         beam = {key: spot[key] for key in ("hot_spot", "id", "fitting")} | {"beam_strain": spot["peak_strain"]}
         own = [each for each in refined if each.number == spot["hot_spot"]]
         for each in own:
-            verdicts = [verdict(finding.figures, parameters) for finding in (each.shell, *each.solids)]
+            verdicts = [finding.verdict(parameters) for finding in (each.shell, *each.solids)]
             rows.append(
                 beam
                 | _level("shell", [each.shell])
@@ -117,9 +106,9 @@ def summarise_levels(table: pd.DataFrame, options: Pipes) -> tuple[dict[str, Any
             if len(numbers := tried.loc[tried[f"{level}_status"] == status, "hot_spot"].unique()):
                 warnings.append(f"Pipes: {words} at {some(f'H{n}' for n in numbers)}. See pipe_levels.csv.")
     if left_out and options.finest != "beam":
+        cap = "max_shells" if options.max_shells <= options.max_hot_spots else "max_hot_spots"
         warnings.append(
-            f"Pipes: {left_out:,} hot spots are solved only as elastic beams, "
-            f"beyond the worst {count:,} (pipes.max_shells)."
+            f"Pipes: {left_out:,} hot spots are solved only as elastic beams, beyond the worst {count:,} (pipes.{cap})."
         )
     if solids_left_out and options.finest == "solid":
         warnings.append(

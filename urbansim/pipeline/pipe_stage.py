@@ -181,6 +181,7 @@ def _segment(pipework: Pipework, spot: HotSpot, beams: NDArray, flagged: NDArray
     return Segment(
         load=case.name,
         material=str(pipes["material"].iloc[first[worst]]),
+        either_way=case.either_way,
         time=case.load.times[path.watch.steps],
         position_m=frame.positions[stations],
         node=np.unique(nodes, return_inverse=True)[1],

@@ -1,11 +1,13 @@
 """What is read off a wall at each state of its path, and kept."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from urbansim.pipes.options import PipeParameters
 from urbansim_meshing.line_edges import norm
 from urbansim_meshing.pipe_walls import Walls
 from urbansim_meshing.pipe_walls.layout import OUTER
@@ -14,6 +16,8 @@ from urbansim_solvers.continuum import Outcome, Shell, Solid
 from urbansim_solvers.ranks import World
 
 NOT_MODELLED = "not modelled"
+# Worst first.
+VERDICTS = ("buckles", "past limit", "not converged", "may wrinkle", "yields", "elastic", "beam only")
 
 
 @dataclass
@@ -24,8 +28,23 @@ class Finding:
     arrays: dict[str, NDArray] = field(default_factory=dict)
 
     @classmethod
-    def not_modelled(cls, reason: str) -> "Finding":
-        return cls({"status": NOT_MODELLED, "reason": reason})
+    def not_modelled(cls, reason: str, retry: bool = False) -> "Finding":
+        return cls({"status": NOT_MODELLED, "reason": reason, "retry": retry})
+
+    def verdict(self, parameters: PipeParameters) -> str:
+        """A path that stopped short can still be past a limit, since it would be all the more so at its end."""
+        figures, limits = self.figures, parameters.wall_limits
+        if figures["status"] == NOT_MODELLED:
+            return "beam only"
+        reasons = (
+            figures["status"] == "unstable",
+            figures["strain"] > limits.strain or figures["ovalisation"] > parameters.ovalisation_limit,
+            figures["status"] == "not converged",
+            figures["compression_over_slenderness"] > limits.wrinkling,
+            figures["plastic_strain"] > 0,
+            True,
+        )
+        return VERDICTS[reasons.index(True)]
 
 
 def principal(strains: NDArray) -> NDArray:
@@ -87,13 +106,14 @@ class Gauges:
         worst, yielded = self._by_column(peak).max(axis=2) * self.zone, self._by_column(plastic)
         squeezed = self._by_column(self._whole(self._squeezed))
         middle = squeezed[..., squeezed.shape[2] // 2] * self.zone * self._tube[:, None]
+        on_tubes = (self.zone & self._tube[:, None]).any()
         figures = {
             "status": outcome.status,
             "reached": outcome.reached / steps,
             "strain": float(worst.max()),
             "plastic_strain": float((yielded.max(axis=2) * self.zone).max()),
-            "ovalisation": self._ovalisation,
-            "compression": float(middle.max()),
+            "ovalisation": self._ovalisation if on_tubes else math.nan,
+            "compression": float(middle.max()) if on_tubes else math.nan,
             "compression_over_slenderness": float((middle / self._slenderness[:, None]).max()),
             "place": self.positions.reshape(-1, 3)[worst.argmax()].tolist(),
             "steps": steps,

@@ -3,10 +3,12 @@
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from urbansim_meshing.line_edges import Edges, angle, dot, norm, unit
 from urbansim_meshing.pipe_walls import Layout
@@ -23,6 +25,7 @@ class Segment:
 
     load: str
     material: str
+    either_way: bool
     time: NDArray
     position_m: NDArray
     node: NDArray
@@ -61,6 +64,19 @@ class Segment:
     def spans(self) -> NDArray:
         """``[beam, end, 3]`` from the origin."""
         return np.asarray(self.position_m[self.beams] - self.origin)
+
+    @property
+    def flagged_reach_m(self) -> float:
+        """Along the pipes, from the origin to the farthest end of a flagged beam."""
+        lengths, ends = norm(self.spans[:, 1] - self.spans[:, 0]), self.node[self.beams].astype(np.int32)
+        graph = sparse.coo_array((lengths, ends.T), (self.node.max() + 1,) * 2).tocsr()
+        distance = csgraph.dijkstra(graph, False, ends[self.worst_beam], min_only=True)
+        return float(distance[ends[self.flagged]].max() + lengths[self.worst_beam] / 2)
+
+    def senses(self) -> list["Segment"]:
+        """A wave that stands also for its opposite is as likely to push where this one pulls."""
+        signed = ("displacement_m", "rotation_rad", "ground_m", "slip_m", "membrane")
+        return [self, replace(self, **{name: -getattr(self, name) for name in signed})] if self.either_way else [self]
 
     def layout(self) -> Layout:
         """Its lines are numbered by a station of theirs."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from urbansim.pipes.refined.ends import Beyond
 from urbansim.pipes.refined.readings import Finding, Gauges
-from urbansim.pipes.refined.segment import GOES_ON
+from urbansim.pipes.refined.segment import ANCHORED, GOES_ON
 from urbansim.pipes.refined.soil import Tractions
 from urbansim.pipes.refined.study import Study, clear_of, first_that_builds
 from urbansim_meshing.line_edges import norm
@@ -19,15 +19,15 @@ from urbansim_solvers.continuum.model import Part
 from urbansim_solvers.continuum.quadrature import Surface
 from urbansim_solvers.ranks import World
 
-# In diameters: how far results are read from the flagged beams, and how far they keep from a cut and from a true end.
-_READ, _FROM_CUT, _FROM_END = 5.0, 2.0, 1.0
+# In diameters: how far results are read from the flagged beams, and how far they keep from a cut.
+_READ, _FROM_CUT = 5.0, 2.0
 _SHORTER = (1, 0.9, 0.8, 0.65, 0.5, 0.4, 0.3)
 
 
 def shell_mesh(study: Study) -> tuple[Walls, Mesh, float]:
     """And the share of the wanted margin that it has."""
     segment, origin = study.segment, np.zeros(3)
-    layout, flagged = segment.layout(), norm(segment.spans[segment.flagged]).max()
+    layout, flagged = segment.layout(), segment.flagged_reach_m
 
     def build(share: float) -> tuple[Walls, Mesh, float]:
         part = layout.around(origin, flagged + share * study.options.shell_margin * study.diameter)
@@ -61,7 +61,7 @@ def solve_shell(study: Study, poll: Callable[[], None]) -> Finding:
     points, diameter = gauges.positions, 2 * gauges.radius[:, None]
     cuts = [end.centre for end, beyond in zip(walls.ends, ends, strict=True) if beyond.kind == GOES_ON]
     inside = clear_of(points, cuts, _FROM_CUT * diameter)
-    gauges.zone = inside & clear_of(points, [end.centre for end in walls.ends], _FROM_END * diameter)
+    gauges.zone = inside.copy()
     gauges.zone &= (
         segment.nearest(points.reshape(-1, 3), segment.flagged)[2].reshape(inside.shape) < _READ * study.diameter
     )
@@ -80,10 +80,12 @@ def solve_shell(study: Study, poll: Callable[[], None]) -> Finding:
     corners = edges.passages[0][edges.passages[2] > MITRE_RAD]
     if not walls.shape.fillet:
         corners = np.append(corners, np.flatnonzero(edges.degree > 2))
+    anchors = [end.centre for end, beyond in zip(walls.ends, ends, strict=True) if beyond.kind == ANCHORED]
+    sharp = np.vstack([edges.points[corners], *anchors])
     finding.figures |= {
         "margin": margin * study.options.shell_margin,
         "ends_yield": bool((finding.arrays.pop("yielded") & ~inside).any()),
-        "sharp": bool((norm(edges.points[corners] - finding.figures["place"]) < 1.5 * diameter.max()).any()),
+        "sharp": bool((norm(sharp - finding.figures["place"]) < 1.5 * diameter.max()).any()),
     }
     finding.arrays["history"] = np.array(history)
     return finding

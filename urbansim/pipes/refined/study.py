@@ -36,9 +36,14 @@ class Study:
     def path(self) -> LoadPath:
         return LoadPath.of(self.segment, self.options.pressure_pa, self.options.path_turns)
 
-    @property
+    @functools.cached_property
     def diameter(self) -> float:
-        return float(self.segment.outer_diameter_m[self.segment.worst])
+        """The largest close to the worst beam: a small branch strains the wall of its main."""
+        segment = self.segment
+        diameters = segment.outer_diameter_m[segment.beams[:, 0]]
+        return float(
+            diameters[norm(segment.spans).min(axis=1) <= 3 * diameters].max(initial=diameters[segment.worst_beam])
+        )
 
     @property
     def steel(self) -> Material:
@@ -61,7 +66,7 @@ class Study:
         foci = [
             (edges.points[corners], _AT_FITTINGS * widest[corners]),
             (edges.at(bends, np.resize(np.linspace(0, 1, 20), len(bends))), _AT_FITTINGS * radius[bends]),
-            (worst[None], [_AT_WORST * self.diameter / 2]),
+            (worst[None], [_AT_WORST * segment.outer_diameter_m[segment.worst] / 2]),
             (segment.spans[bent].mean(axis=1), _WHERE_BENT * segment.outer_diameter_m[first[bent]] / 2),
         ]
         places, radii = (np.concatenate(each) for each in zip(*foci, strict=True))
