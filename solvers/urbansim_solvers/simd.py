@@ -232,3 +232,18 @@ def row_access(kind: SimdType, element: types.Float, anywhere: bool = False) -> 
 
 load, store = row_access(LANES, types.float32)
 load_from, store_at = row_access(LANES, types.float32, anywhere=True)
+
+
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start fetching the row that begins at a single number's index. It need not lie within the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data, byte, number = context.make_array(array)(context, builder, values[0]).data, ir.IntType(8), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        start = builder.bitcast(builder.gep(data, [values[1]]), byte.as_pointer())
+        for offset in range(0, 4 * WIDTH, _ALIGNMENT):
+            builder.call(function, [builder.gep(start, [number(offset)]), number(0), number(3), number(1)])
+
+    return types.void(array, types.intp), generate

@@ -21,6 +21,7 @@ from urbansim_solvers.simd import (
     load_from,
     magnitude,
     maximum,
+    prefetch,
     splat,
     square_root,
     store,
@@ -202,6 +203,18 @@ def sweep(
         under_x = under_y = under_z = (nothing, nothing, nothing, nothing)
         for layer in range(layers):
             e, below, above = (block * layers + layer) * ELEMENT_ROWS, at, at + 3 * size
+            # The levels make more streams than the CPU follows by itself.
+            for axis in range(3):
+                ahead = below + axis * size
+                prefetch(u, ahead + north + 2 * WIDTH)
+                prefetch(f, ahead + north + 2 * WIDTH)
+                prefetch(du, ahead + WIDTH)
+                prefetch(u, ahead + 2 * WIDTH)
+                prefetch(f, ahead + 2 * WIDTH)
+            for row in range(ELEMENT_ROWS):
+                prefetch(elements, WIDTH * (e + 2 * ELEMENT_ROWS + row))
+            for row in range(NODE_ROWS):
+                prefetch(nodes, WIDTH * ((block * (layers + 1) + layer) * NODE_ROWS + row))
             high_x, high_y = _gather(u, above, east, north), _gather(u, above + size, east, north)
             high_z = _gather(u, above + 2 * size, east, north)
             xx, xy, xz = _gradient(elements, e, per_side, low_x, high_x)
