@@ -84,7 +84,9 @@ def in_opensees(grid, ground, dt, nodes, brick="stdBrick", yielding=False):
     ):
         shear, bulk = density * vs**2, density * (vp**2 - 4 / 3 * vs**2)
         if yielding and reference < 1:
-            ops.nDMaterial("PressureIndependMultiYield", layer, 3, 0.0, shear, bulk, shear * reference, 0.1, 0.0, 1e5, 0.0, 20)
+            ops.nDMaterial(
+                "PressureIndependMultiYield", layer, 3, 0.0, shear, bulk, shear * reference, 0.1, 0.0, 1e5, 0.0, 20
+            )
             ops.updateMaterialStage("-material", layer, "-stage", 0)
         else:
             ops.nDMaterial(

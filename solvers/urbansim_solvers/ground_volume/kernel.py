@@ -40,7 +40,7 @@ MASS, LINK, PIVOT, NODE_ROWS = 0, 1, 3, 6
 DAMPED, YIELDING, TABLE = range(3)
 # Rows of `peaks[block]`, then one for each layer: the square of its equivalent shear strain.
 PEAK_SPEED, PEAK_STRETCH, PEAK_SHEAR = range(3)
-_THIRD_ROOT = 3**-0.5
+_THIRD_ROOT, _AHEAD = 3**-0.5, 6
 
 Face = tuple[Lanes, Lanes, Lanes, Lanes]  # the sum of four corners; their differences in x and in y; and the twist
 
@@ -107,30 +107,29 @@ def _slide(
     slips: NDArray, at: int, stiffness: NDArray, yields: NDArray, count: int, reference: Lanes, x: tuple[Lanes, ...]
 ) -> tuple[Lanes, ...]:
     """The stress over the shear modulus. A slider that has never slipped adds exactly nothing."""
-    s0, s1, s2, s3, s4 = x
     for slider in range(count):
         row, limit = at + SHEARS * slider, reference * yields[slider]
-        p0, p1, p2 = load(slips, row), load(slips, row + 1), load(slips, row + 2)
-        p3, p4 = load(slips, row + 3), load(slips, row + 4)
-        d0, d1, d2, d3, d4 = x[0] - p0, x[1] - p1, x[2] - p2, x[3] - p3, x[4] - p4
+        # A few sliders on, and then the next element's first.
+        ahead = row + _AHEAD * SHEARS + (SHEARS * (SLIDERS - count) if slider + _AHEAD >= count else 0)
+        for shear in range(SHEARS):
+            prefetch(slips, WIDTH * (ahead + shear))
+        d0, d1, d2 = x[0] - load(slips, row), x[1] - load(slips, row + 1), x[2] - load(slips, row + 2)
+        d3, d4 = x[3] - load(slips, row + 3), x[4] - load(slips, row + 4)
         size = fma(d0, d0, fma(d1, d1, fma(d2, d2, fma(d3, d3, d4 * d4))))
         slipping = size > limit * limit
         if any_lane(slipping):
             flow = where(slipping, 1.0 - limit / square_root(size), 0.0)
-            p0, p1, p2, p3, p4 = (
-                fma(flow, d0, p0),
-                fma(flow, d1, p1),
-                fma(flow, d2, p2),
-                fma(flow, d3, p3),
-                fma(flow, d4, p4),
-            )
-            store(slips, row, p0)
-            store(slips, row + 1, p1)
-            store(slips, row + 2, p2)
-            store(slips, row + 3, p3)
-            store(slips, row + 4, p4)
-        k = load(stiffness, slider)
-        s0, s1, s2, s3, s4 = fma(k, p0, s0), fma(k, p1, s1), fma(k, p2, s2), fma(k, p3, s3), fma(k, p4, s4)
+            store(slips, row, fma(flow, d0, load(slips, row)))
+            store(slips, row + 1, fma(flow, d1, load(slips, row + 1)))
+            store(slips, row + 2, fma(flow, d2, load(slips, row + 2)))
+            store(slips, row + 3, fma(flow, d3, load(slips, row + 3)))
+            store(slips, row + 4, fma(flow, d4, load(slips, row + 4)))
+    # In a loop of its own, or the sums would not fit in the registers.
+    s0, s1, s2, s3, s4 = x
+    for slider in range(count):
+        row, k = at + SHEARS * slider, load(stiffness, slider)
+        s0, s1, s2 = fma(k, load(slips, row), s0), fma(k, load(slips, row + 1), s1), fma(k, load(slips, row + 2), s2)
+        s3, s4 = fma(k, load(slips, row + 3), s3), fma(k, load(slips, row + 4), s4)
     return s0, s1, s2, s3, s4
 
 
