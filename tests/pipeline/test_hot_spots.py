@@ -175,10 +175,8 @@ def test_a_wave_that_stands_for_its_opposite_is_refined_in_the_worse_sense(tmp_p
     times = np.arange(0, 16, 0.01)
     velocity = 1.5 * (1 - 2 * ((times - 8) / 0.5) ** 2) * np.exp(-(((times - 8) / 0.5) ** 2))
     keys = COARSE | {"finest": "shell", "flag_strain": 1e-3, "max_shells": 1, "step_s": 0.05, "path_turns": 3}
-    keys |= {
-        "springs": dict.fromkeys(
-            ("axial", "lateral", "uplift", "bearing"), {"stiffness_n_m2": 1e8, "strength_n_m": 1e7}
-        )
+    keys["springs"] = {
+        way: {"stiffness_n_m2": 1e8, "strength_n_m": 1e7} for way in ("axial", "lateral", "uplift", "bearing")
     }
     rows = [
         run(

@@ -1,3 +1,6 @@
+import re
+
+import numba
 import numpy as np
 import pytest
 from scipy import optimize, sparse
@@ -7,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from tests.meshing import layouts
 from tests.verification import shell_cases
 from tests.verification.shell_cases import body, even, solve
-from urbansim_solvers.continuum import Bedding, DeadLoad, Material, Model, Pressure, Settings, Solid, follow
+from urbansim_solvers.continuum import Bedding, DeadLoad, Material, Model, Pressure, Settings, Solid, follow, kinematics
 from urbansim_solvers.continuum.assumed_strains import VOLUME, lamina_axes, volume_filters, wall_filters
 from urbansim_solvers.continuum.frontal import Frontal
 from urbansim_solvers.continuum.plasticity import respond
@@ -114,6 +117,15 @@ def test_the_kernels_equal_a_plain_version(basis, degree):
     forces = np.einsum("eq,eqc,eqcn->en", volume, values[..., 0] @ moduli, rows)
     np.testing.assert_allclose(part.forces(moved, ONE), forces, atol=1e-10 * np.abs(forces).max())
     np.testing.assert_allclose(part.stiffness(slice(None), 1.0), stiffness, atol=1e-10 * np.abs(stiffness).max())
+
+
+def test_the_hot_loops_are_vector_code():
+    body("solid", dome("solid", "fe", 2, 1), STEEL).stiffness(slice(None), 0.0)
+    for kernel in (kinematics._rows, kinematics._weigh, kinematics._forces):
+        # Cached code cannot be inspected.
+        fresh, (signature,) = numba.njit(error_model="numpy", _nrt=False)(kernel.py_func), kernel.signatures
+        fresh.compile(signature)
+        assert re.search(r"fmul <\d+ x double>", fresh.inspect_llvm(signature)), kernel
 
 
 def test_pressure_follows_the_wall_and_has_its_tangent():

@@ -84,10 +84,8 @@ def in_opensees(grid, ground, dt, nodes, brick="stdBrick", yielding=False):
     ):
         shear, bulk = density * vs**2, density * (vp**2 - 4 / 3 * vs**2)
         if yielding and reference < 1:
-            ops.nDMaterial(
-                "PressureIndependMultiYield", layer, 3, 0.0, shear, bulk, shear * reference, 0.1, 0.0, 1e5, 0.0, 20
-            )
-            ops.updateMaterialStage("-material", layer, "-stage", 0)
+            # One yield surface, where ours has dozens.
+            ops.nDMaterial("J2Plasticity", layer, bulk, shear, shear * reference, shear * reference, 0.0, 0.1 * shear)
         else:
             ops.nDMaterial(
                 "ElasticIsotropic",
@@ -112,8 +110,6 @@ def in_opensees(grid, ground, dt, nodes, brick="stdBrick", yielding=False):
     for axis in range(3):
         ops.timeSeries("Path", axis + 1, "-dt", dt, "-values", *ground[:, axis].tolist())
         ops.pattern("UniformExcitation", axis + 1, axis + 1, "-accel", axis + 1)
-    for layer in np.flatnonzero(yielding & (grid.reference_strain[0, 0] < 1)).tolist():
-        ops.updateMaterialStage("-material", layer + 1, "-stage", 1)
     ops.constraints("Plain")
     ops.numberer("Plain")
     ops.system("Diagonal")

@@ -19,7 +19,8 @@ from urbansim.pipes.envelope import Envelope
 from urbansim.pipes.hot_spots import BeamGraph, HotSpot
 from urbansim.pipes.loads import Case
 from urbansim.pipes.offsets import Permanent
-from urbansim.pipes.refined.segment import ANCHORED, FREE, GOES_ON, Segment
+from urbansim.pipes.refined.cutting import cut_out
+from urbansim.pipes.refined.segment import Segment
 from urbansim.pipes.response import Arrays, Watch
 from urbansim.pipes.shaking import Shaking
 from urbansim_solvers.buried_pipes import SNAPSHOT
@@ -27,7 +28,6 @@ from urbansim_solvers.petsc_options import OptionError
 from urbansim_solvers.ranks import World
 
 _PATH_STEPS, _ANIMATED_STATIONS = 500, 60_000
-_UNITS = {"displacement": "_m", "rotation": "_rad", "ground": "_m", "slip": "_m"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ def solve_pipes(
     ordered = [recordings[number] for number in sorted(recordings)]
     with world.together():
         segments = [
-            _segment(pipework, spot, *window, path) for spot, window, path in zip(spots, windows, ordered, strict=False)
+            cut_out(model, cases[path.case], spot, *window, path.watch, path.values)
+            for spot, window, path in zip(spots, windows, ordered, strict=False)
         ]
     return PipeResponse(envelope, spots, segments, ordered[path_count:], times) if world.is_root else None
 
@@ -169,39 +170,6 @@ def _path_to(spot: HotSpot, beams: NDArray, envelope: Envelope, pipework: Pipewo
     critical = min(int(np.searchsorted(times.astype(np.float32), envelope.peak("time")[spot.worst])), len(times) - 1)
     steps = np.arange(critical, -1, -(critical // _PATH_STEPS + 1))[::-1]
     return case, Watch(np.union1d(beams, beams + 1), steps, response.columns_of(*SNAPSHOT))
-
-
-def _segment(pipework: Pipework, spot: HotSpot, beams: NDArray, flagged: NDArray, path: Recording) -> Segment:
-    model, frame, stations, case = pipework.model, pipework.model.frame, path.watch.stations, pipework.cases[path.case]
-    member, nodes, first = frame.member[stations], frame.nodes[stations], np.searchsorted(stations, beams)
-    pipes = model.network.table.iloc[model.pipe[member]]
-    ends = np.where(frame.anchored, ANCHORED, FREE)
-    ends[np.bincount(frame.ends.ravel(), minlength=len(ends)) != 1] = GOES_ON
-    worst = int(np.searchsorted(beams, spot.worst))
-    return Segment(
-        load=case.name,
-        material=str(pipes["material"].iloc[first[worst]]),
-        either_way=case.either_way,
-        time=case.load.times[path.watch.steps],
-        position_m=frame.positions[stations],
-        node=np.unique(nodes, return_inverse=True)[1],
-        beams=np.column_stack([first, first + 1]),
-        worst_beam=worst,
-        flagged=flagged,
-        pipe=model.pipe[member],
-        edge=model.edge[member],
-        end=np.append(ends, GOES_ON)[np.minimum(nodes, len(ends))],
-        **{name: pipes[name].to_numpy(float) for name in ("outer_diameter_m", "wall_m", "depth_m")},
-        modulus_pa=pipes["material"].map(model.modulus_pa).to_numpy(float),
-        bend_centre_m=model.network.graph.centre[model.edge[member]],
-        axes=frame.axes[member],
-        spring_stiffness_n_m2=frame.stiffness[member],
-        spring_strength_n_m=frame.strength[member],
-        **{
-            name + _UNITS.get(name, ""): path.values[..., part if name in _UNITS else part.start]
-            for name, part in SNAPSHOT.items()
-        },
-    )
 
 
 def _animation(

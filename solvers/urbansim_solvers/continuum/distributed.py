@@ -59,7 +59,7 @@ class Distributed:
         self._objects = (self._solver, rigid, places, self._held, self._answer, self._right, self._matrix)
 
     def factor(self, caution: float) -> bool:
-        """Only ``solve`` can tell whether the matrix is positive definite."""
+        """It cannot tell whether the matrix is positive definite."""
         if self._matrix.assembled:
             self._matrix.zeroEntries()
         for part in self._model.parts:

@@ -145,12 +145,15 @@ class _Path:
             if not np.isfinite(history[-1]) or (fresh and (tangents >= self.settings.max_iterations or doubts > 3)):
                 return None, not doubts, tangents
             if fresh:
+                # An iterative solve that fails is no sign of buckling.
+                definite = True
                 for caution in _CAUTIONS:
-                    if self._factor(caution) and (change := self.linear.solve(-residual)) is not None:
+                    definite &= self._factor(caution)
+                    if self.factored and (change := self.linear.solve(-residual)) is not None:
                         break
                 else:
                     return None, True, tangents
-                secants, tangents, doubts = [], tangents + 1, doubts + 1 if caution else 0
+                secants, tangents, doubts = [], tangents + 1, 0 if definite else doubts + 1
             else:
                 change = self._secant_step(residual, secants)
             moved, after, carried = self._search(values, change, change @ residual, shares)
