@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 # A layer that pinches out keeps this much, so that every column has the same elements.
 THINNEST_M = 0.02
+ABSENT_M = 1.01 * THINNEST_M
 
 
 @dataclass(frozen=True)

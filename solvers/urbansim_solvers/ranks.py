@@ -45,6 +45,7 @@ class World:
         self.bytes_sent = 0
         self.failed_together = False
         self._pending: BaseException | None = None
+        self._saving = False
         self._next_poll = 0.0
         self._deals = 0
         self._serve: Callable[[], None] | None = None
@@ -86,7 +87,7 @@ class World:
 
     def poll(self) -> None:
         """Raise if the work should stop. Call it often inside ``together``; it is cheap."""
-        if self._pending:
+        if self._pending and not self._saving:
             raise self._pending
         if self._mpi and time.monotonic() > self._next_poll:
             self._next_poll = time.monotonic() + _POLL_INTERVAL_S
@@ -180,9 +181,11 @@ class World:
     @contextlib.contextmanager
     def uninterrupted(self) -> Iterator[None]:
         """An interruption is raised only afterwards, so that a checkpoint can be saved first. Collective."""
-        pending, self._pending = self._pending, None
-        yield
-        self._pending = self._pending or pending
+        self._saving = True
+        try:
+            yield
+        finally:
+            self._saving = False
         with self.together():
             pass
 

@@ -15,6 +15,11 @@ from tests import support
 from tests.pipeline import pipe_scenarios
 from tests.pipeline.pipe_scenarios import STEEL, degrees, packet, warned
 from urbansim.errors import InputError
+from urbansim.examples.shaking import as_csv
+from urbansim.pipeline.dependencies import stage_keys
+from urbansim.pipeline.inputs import find_inputs
+from urbansim.scenario.loading import load_scenario
+from urbansim_solvers.ranks import World
 
 LAYERS = (
     "layer,thickness_m,vs_m_s,vp_m_s,density_kg_m3,curves,reference_strain,hmax\n"
@@ -157,6 +162,56 @@ def test_boreholes_with_unlike_layers_keep_their_travel_times(tmp_path):
         np.testing.assert_allclose(solid.buildings()[name], columns.buildings()[name], rtol=0.02)
     np.testing.assert_allclose(solid.buildings()["pgv_cm_s"], columns.buildings()["pgv_cm_s"], rtol=0.3)
     assert warned(solid, "Poisson's ratio is assumed to be 0.4")
+
+
+def test_a_soft_layer_that_has_pinched_out_is_no_slip_plane(tmp_path):
+    scenario = write(tmp_path, uneven=False, depths={"clay": "depth.csv"})
+    header = "layer,thickness_m,vs_m_s,density_kg_m3,curves,reference_strain,hmax"
+    (tmp_path / "layers.csv").write_text(
+        f"{header}\ngravel,15,300,2000,linear,,\nclay,,150,1600,,0.0002,0.2\nrock,,500,2100,,,\n"
+    )
+    places = [(x, y) for x in (-99, 190, 210, 400) for y in (-99, 99)]
+    rows = "".join(f"{a},{b},{19 if x > 200 else 0}\n" for (a, b), (x, _) in zip(degrees(*places), places, strict=True))
+    (tmp_path / "depth.csv").write_text(f"longitude,latitude,depth_m\n{rows}")
+    solid, columns = (urbansim.run(scenario, tmp_path / kind, settings={"ground.model": kind}) for kind in ("3d", "1d"))
+    assert solid.buildings()["soil_peak_strain"][0] == pytest.approx(
+        columns.buildings()["soil_peak_strain"][0], rel=0.3
+    )
+
+
+def test_a_record_cut_in_strong_motion_leaves_no_drift_in_the_map(tmp_path):
+    results = urbansim.run(write(tmp_path, uneven=False), tmp_path / "out", settings={"motion.window_s": [4, 9]})
+    assert results.summary["ground"]["volume"]["pgv_cm_s"] == pytest.approx(
+        results.buildings()["pgv_cm_s"][0], rel=0.05
+    )
+
+
+def test_the_station_that_drives_the_ground_is_the_one_named(tmp_path):
+    scenario = write(tmp_path, uneven=False)
+    (tmp_path / "other.csv").write_text(as_csv(packet(0.1)[:, 600:1000]))
+    places = dict(zip(("quake", "other"), degrees((20, 20), (100, 0)), strict=True))
+    stations = {name: {"longitude_deg": x, "latitude_deg": y} for name, (x, y) in places.items()}
+    settings = {"motion.records": ["quake.csv", "other.csv"], "motion.stations": stations}
+    results = urbansim.run(scenario, tmp_path / "out", settings=settings)
+    assert results.buildings()["station"].tolist() == ["other"] * 2
+    assert {each["name"]: each["buildings"] for each in results.summary["motion"]["stations"]} == {
+        "other": 2,
+        "quake": 0,
+    }
+    assert warned(results, "the bedrock motion of other")
+
+
+def test_what_moves_the_grid_makes_the_buildings_and_the_pipes_stale(tmp_path):
+    scenario = write(tmp_path)
+
+    def keys(settings):
+        return stage_keys(find_inputs(load_scenario(scenario, settings), World()))
+
+    before = keys({})
+    for settings in ({"parameters.inventory.max_storeys.other": 20}, {"pipes.snap_m": 0.2}, {"ground.margin_m": 50}):
+        assert all(keys(settings)[stage] != before[stage] for stage in ("volume", "response", "pipes")), settings
+        assert keys(settings)["bedrock"] == before["bedrock"]
+    assert keys({"ground.checkpoint_s": 5, "pipes.flag_strain": 0.001})["volume"] == before["volume"]
 
 
 @pytest.mark.parametrize(

@@ -105,6 +105,19 @@ def test_the_sweep_is_vector_code():
     assert code.count("fadd float") < 5
 
 
+def test_the_surface_strain_is_along_the_slope_and_blind_to_tilting():
+    y, x = 10.0 * np.indices((2, 2))
+    grid = layered(10.0, [0.5 * x + 0.2 * y - 5, 0.5 * x + 0.2 * y], [1], [ROCK], 2.5)
+    gradient = 1e-3 * np.array([[1, 0.3, 2], [-0.5, -0.4, 0.7], [-1.2, 0.1, 0.6]])
+    solver = Solver(grid, 1e-3, World(), free_field=False)
+    points = np.stack(np.broadcast_arrays(x[..., None], y[..., None], grid.elevation), -1)
+    solver.state()["motion"][:4, 0] = points.reshape(4, 2, 3) @ gradient.T
+    solver.advance(np.zeros((1, 6), np.float32))
+    plane = np.linalg.qr(np.array([[1, 0], [0, 1], [0.5, 0.2]]))[0]
+    exact = np.abs(np.linalg.eigvalsh(plane.T @ (gradient + gradient.T) @ plane / 2)).max()
+    assert solver.peaks()[0, 1] == pytest.approx(exact, rel=1e-4)
+
+
 def test_the_sides_let_scattered_waves_out():
     def spread(count):
         x = 10.0 * np.arange(-count, count + 1)
@@ -122,8 +135,8 @@ def shaken(world, resumed=None, stop=None):
     ground = base_motion(8 * np.sin(np.outer((9, 14, 20), 0.02 * np.arange(20))), clock, np.zeros(3))
     solver = Solver(grid, clock.dt, world)
     if resumed:
-        solver.restore((each for each in resumed if solver.needs(*each["span"])), 30)
-    for some in np.array_split(ground[solver.steps : stop], 3):
+        solver.restore(each for each in resumed if solver.needs(*each["span"]))
+    for some in np.array_split(ground[30 if resumed else 0 : stop], 3):
         solver.advance(some)
     return [each for each in world.allgather(solver.state()) if each]
 

@@ -42,6 +42,11 @@ class Volume:
     def nodes(self, longitude: NDArray, latitude: NDArray) -> NDArray:
         return self.plan.nearest(geography.to_frame(np.column_stack([longitude, latitude]), self.crs))
 
+    def slope(self, longitude: NDArray, latitude: NDArray) -> NDArray:
+        return np.asarray(
+            np.hypot(*np.gradient(self.surface_m, self.plan.spacing)).ravel()[self.nodes(longitude, latitude)]
+        )
+
     def elevation_m(self, longitude: NDArray, latitude: NDArray) -> NDArray:
         from scipy.ndimage import map_coordinates
 
@@ -141,6 +146,10 @@ def build_volume(
     density, shear_speed, speed, damping, reference, hmax, period = (
         values.reshape(plan.shape[0] - 1, plan.shape[1] - 1, *values.shape[1:]) for values in cells
     )
+    # Left to yield, the remnant of a soft layer would be a slip plane under all that lies above it.
+    kept = np.maximum(thickness, terrain.THINNEST_M).reshape(*plan.shape, -1)
+    absent = (kept[1:, 1:] + kept[1:, :-1] + kept[:-1, 1:] + kept[:-1, :-1]) / 4 <= terrain.ABSENT_M
+    reference[..., base_count:][np.repeat(absent, counts, axis=2)[..., ::-1]] = LINEAR
     grid = Grid(plan.spacing, elevation, density, shear_speed, speed, damping, reference, hmax, period, fmax_hz)
     leads = (rock.mean() - base) / np.array([vs[:, -1].mean()] * 2 + [vp[:, -1].mean()])
     materials = model.strata(np.zeros(1), np.zeros(1)).materials

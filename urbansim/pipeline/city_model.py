@@ -37,6 +37,7 @@ def frame_times(animation: Animation, prepared: Prepared) -> list[float]:
     start, shaking = animation.start_s, prepared.shaking
     if start is None:
         number = int(np.argmax([station["pga_cm_s2"] for station in shaking.stations]))
+        number = prepared.volume.station if prepared.volume else number
         field, station = prepared.network.field if prepared.network else shaking.field, shaking.field.stations[number]
         (block,) = field.acceleration(np.array([station.longitude_deg or 0.0]), np.array([station.latitude_deg or 0.0]))
         samples = max(1, round(animation.frames * animation.interval_s / block.dt_s))

@@ -54,7 +54,12 @@ def dependencies(inputs: Inputs) -> dict[str, Dependencies]:
     if volume.get("ground.model") == "3d":
         # One grid covers the buildings and the pipes, so each depends on where the other lies.
         placing = {key: value for key, value in settings.get("pipes", {}).items() if key in PipeInput.model_fields}
-        field |= volume | _flat({"buildings": buildings, "pipes": placing}) | files
+        reading = {name: parameters[name] for name in ("inventory", "pipe_inventory")}
+        gauges = {
+            material: {"spacing_m": each["spacing_m"]} for material, each in parameters["pipes"]["joints"].items()
+        }
+        reading["pipes"] = {"joints": gauges, "modulus_pa": parameters["pipes"]["modulus_pa"]}
+        field |= volume | _flat({"buildings": buildings, "pipes": placing, "parameters": reading}) | files
         volume = field
     else:
         volume = {}

@@ -132,7 +132,7 @@ def _write_pieces(
         world.poll()
         table = chunk.load(geometry=True)
         response = load_response(chunk, table, folder.stage("response"))
-        results = building_results(table, response, prepared.shaking.field, prepared.scenario)
+        results = building_results(table, response, prepared.records, prepared.scenario)
         rows = results.arrow()
         csv_output.write_rows(pieces.path(chunk.name, "csv"), rows)
         pieces.put(

@@ -31,7 +31,8 @@ from urbansim_solvers.petsc_options import petsc_available
 from urbansim_solvers.ranks import World
 
 _FIELD_SPACING_M = 50.0
-_HALF_COMPASS = (0.0, 45.0, 90.0, 135.0)
+_COMPASS = tuple(45.0 * n for n in range(8))
+_STEEP = 0.2
 _JAGGED_M, _JAGGED_COUNT = 3.0, 20
 _MAX_BEAMS = 50_000_000
 # Past this many diameters of offset a pipe stretches as a cable does, which small-displacement beams cannot show.
@@ -90,6 +91,11 @@ def set_up_pipes(
         if options.shaking:
             cases, stations = _shaking_cases(model, inputs, options, shaking, imaging, ground, volume, world)
             warnings += _shaking_doubts(position, inputs, shaking, None if volume else imaging, ground, len(stations))
+        if volume and options.shaking and (steep := volume.volume.slope(*position) > _STEEP).any():
+            warnings.append(
+                f"Pipes: about {max(steep.mean(), 0.01):.0%} of them lie on slopes of over {_STEEP:.0%}. They are "
+                "solved as if level, so the ground's tilting there can make their strain too high or too low."
+            )
         cases += [Case(permanent)] if permanent.parts else []
         settings = _settings(options, inputs, world, warnings)
     frame, jointed = model.frame, model.gauges.jointed
@@ -157,14 +163,17 @@ def _shaking_cases(
     middles = model.frame.joints[model.frame.ends].mean(axis=1)
     stations, cases = np.unique(nearest(np.vstack([middles, model.gauges.centre]))).tolist(), []
     stations = [volume.station] if volume else stations
+    # The strain that the ground's shape causes does not change its sign with the wave's direction.
+    compass = _COMPASS if volume else _COMPASS[:4]
+    either_way = not (options.azimuths_deg or volume)
     for station in stations:
         zone = (lambda points, station=station: nearest(points) == station) if len(stations) > 1 else None
         shaken = motion(volume.field if volume else (ground.outcrops if ground else shaking.field).alone(station), zone)
-        for azimuth in dict.fromkeys(options.azimuths_deg or _HALF_COMPASS):
+        for azimuth in dict.fromkeys(options.azimuths_deg or compass):
             load = pipe_shaking.Shaking(
                 shaken, options.step_s, options.window_s, azimuth, scenario.parameters.pipes.apparent_velocity_m_s
             )
-            cases.append(Case(load, shaking.stations[station]["name"] if zone else "", zone, not options.azimuths_deg))
+            cases.append(Case(load, shaking.stations[station]["name"] if zone else "", zone, either_way))
     return cases, stations
 
 

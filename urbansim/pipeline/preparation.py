@@ -12,6 +12,7 @@ from urbansim.buildings import uncertainty
 from urbansim.buildings.response import Analysis
 from urbansim.formats.hdf5 import FORMAT_VERSION
 from urbansim.motion.field import MotionField
+from urbansim.motion.stations import NearestRecord
 from urbansim.pipeline.census import Census, take_census
 from urbansim.pipeline.imaging_setup import Network, set_up
 from urbansim.pipeline.inputs import Inputs
@@ -53,6 +54,11 @@ class Prepared:
         return (self.volume or self.ground or self.network or self.shaking).field
 
     @property
+    def records(self) -> NearestRecord:
+        """The stations from which a building's motion may come."""
+        return self.shaking.field.alone(self.volume.station) if self.volume and not self.network else self.shaking.field
+
+    @property
     def local_crs(self) -> str | None:
         """The frame of the ParaView files."""
         if self.city:
@@ -68,6 +74,14 @@ class Prepared:
             return list(every)
         housed = [n for n in every if self.city and self.city.census.station_use[n]["buildings"]]
         return sorted({*housed, *(self.pipework.stations if self.pipework else ())})
+
+    def _station_use(self, city: City) -> list[dict[str, Any]]:
+        if not self.volume or self.network or len(self.shaking.stations) == 1:
+            return city.census.station_use
+        farthest = round(float(self.records.distance_m(*city.census.outermost).max()), 1)
+        use: list[dict[str, Any]] = [{"buildings": 0, "max_distance_m": None} for _ in self.shaking.stations]
+        use[self.volume.station] = {"buildings": city.census.buildings["analysed"], "max_distance_m": farthest}
+        return use
 
     def summary(self) -> dict[str, Any]:
         """The parts of ``summary.json`` that need no result."""
@@ -87,7 +101,7 @@ class Prepared:
                 warnings.append(f"The profile of {station['name']} is not used without [ground], or for an outcrop.")
         if city:
             warnings += [*city.census.warnings, *city.inventory.warnings]
-            stations = [station | use for station, use in zip(stations, city.census.station_use, strict=True)]
+            stations = [station | use for station, use in zip(stations, self._station_use(city), strict=True)]
         if self.pipework:
             warnings += self.pipework.warnings
         used = {"soil": self.ground, "imaging": self.network, "pipes": self.pipework, "pipe_inventory": self.pipework}

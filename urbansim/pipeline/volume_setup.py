@@ -23,7 +23,7 @@ from urbansim_solvers.ground_volume.solver import most_ranks
 from urbansim_solvers.ground_volume.strip import yields
 from urbansim_solvers.soil_column.columns import ELEMENTS_PER_WAVELENGTH
 
-_MAX_COLUMNS = 20_000_000
+_MAX_COLUMNS = 5_000_000
 # In elements: the reach of the pipes' cubic interpolation, and one more.
 _LEAST_MARGIN = 4
 # Below this ratio of Vp to Vs a solid has a negative Poisson's ratio.
@@ -90,6 +90,7 @@ def set_up_volume(
             raise InputError(problem, remedy, scenario.path, "ground.profiles")
 
     surface = surfaces.read(inputs.beside(options.terrain), surfaces.ELEVATION) if options.terrain else None
+    inputs.confirm_unchanged(inputs.soil)
     volume = build_volume(crs, plan, columns.model, surface, columns.soil, options.fmax_3d_hz, options.bedrock_m, poll)
     if volume.off_terrain.all():
         remedy = "Check its coordinates: it must lie under the buildings and pipes."
@@ -100,13 +101,18 @@ def set_up_volume(
     dt, samples = (each.item() for each in columns.bedrock.sampling(*centre))
     clock, station = Clock.of(volume.grid, dt), int(ground.outcrops.nearest(*centre)[0])
     top = min(options.fmax_3d_hz, slowest / (ELEMENTS_PER_WAVELENGTH * spacing), columns.bedrock.band_hz[1])
+    top = min(top, options.fmax_hz) if ground.stations[station].column is not None else top
+    doubts = _doubts(volume, ground, station, bool(scenario.imaging))
+    if top < 0.999 * options.fmax_3d_hz:
+        doubts.append(
+            f"3D ground: its elements or its input make it valid only to {top:.2g} Hz, "
+            "so shaking and strain may be understated."
+        )
     store = Store(folder)
     field = VolumeField(
         volume, (columns.bedrock.band_hz[0], top), clock.interval, -(-samples // clock.every), store.recording
     )
-    return GroundVolume(
-        volume, field, store, clock, centre, station, _doubts(volume, ground, station, bool(scenario.imaging))
-    )
+    return GroundVolume(volume, field, store, clock, centre, station, doubts)
 
 
 def _doubts(volume: Volume, ground: Ground, station: int, imaged: bool) -> list[str]:

@@ -94,9 +94,7 @@ def _march(
     store, clock, total, saved = ground.store, ground.clock, ground.field.samples, manifest["samples"]
     with world.together():
         solver = Solver(ground.volume.grid, clock.dt, world)
-        solver.restore(
-            store.states([each for each in manifest["state"] if solver.needs(*each["span"])]), saved * clock.stride
-        )
+        solver.restore(store.states([each for each in manifest["state"] if solver.needs(*each["span"])]))
         own, read = solver.reader(probes)
     room = _MEETING * max(1, int(_BUFFER_BYTES / (12 * _MEETING * max(world.allgather(own.stop - own.start)))))
     buffer, due = np.empty((min(room, total), own.stop - own.start, 3), np.float32), time.monotonic() + every_s

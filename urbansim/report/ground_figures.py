@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from urbansim.report.figures import WIDTH_IN, data_uri
 
-_SHOWN = (("pgv_cm_s", "Peak velocity (cm/s)", "magma_r"), ("surface_strain", "Peak horizontal strain", "YlOrRd"))
+_SHOWN = (
+    ("pgv_cm_s", "Peak velocity (cm/s)", "magma_r"),
+    ("surface_strain", "Peak strain along the surface", "YlOrRd"),
+)
 
 
 def ground_maps(maps: Mapping[str, NDArray], spacing: float) -> str:

@@ -32,15 +32,19 @@ def kept_every(input_dt: float, fmax: float) -> int:
     return max(1, math.floor(1 / (STEPS_PER_PERIOD * fmax * input_dt) + 1e-9))
 
 
-def base_motion(acceleration: NDArray, clock: Clock, leads: NDArray) -> NDArray[np.float32]:
-    """``[step, 6]`` for ``Solver.advance``, from ``[axis, sample]``. Each axis comes its lead, in seconds, early."""
+def base_motion(acceleration: NDArray, clock: Clock, leads: NDArray, low_cut_hz: float = 0.1) -> NDArray[np.float32]:
+    """``[step, 6]`` for ``Solver.advance``, from ``[axis, sample]``. Each axis comes its lead, in seconds, early.
+
+    The velocity serves only for the peaks, and passes through the low cut so that it does not drift.
+    """
     samples = -(-acceleration.shape[1] // clock.every)
-    padded = 1 << (samples + 64 + math.ceil(leads.max() / clock.interval)).bit_length()
+    padded = 1 << (samples + 64 + math.ceil((leads.max() + 8 / low_cut_hz) / clock.interval)).bit_length()
     spectrum = np.fft.rfft(np.asarray(acceleration, float), padded * clock.every)[:, :-1]
-    spectrum *= np.exp(2j * np.pi * leads[:, None] * np.arange(spectrum.shape[1]) / (padded * clock.interval))
-    fine = np.fft.irfft(spectrum, padded * clock.stride)[:, : samples * clock.stride] * clock.stride / clock.every
-    increments = (np.cumsum(fine, axis=1) - fine / 2) * clock.dt**2
-    return np.ascontiguousarray(np.vstack([fine, increments]).T, np.float32)
+    frequency = np.arange(spectrum.shape[1]).clip(1e-9) / (padded * clock.interval)
+    spectrum *= np.exp(2j * np.pi * leads[:, None] * frequency) * clock.stride / clock.every
+    increments = spectrum * clock.dt / (2j * np.pi * frequency * np.sqrt(1 + (low_cut_hz / frequency) ** 8))
+    fine = np.fft.irfft(np.vstack([spectrum, increments]), padded * clock.stride)
+    return np.ascontiguousarray(fine[:, : samples * clock.stride].T, np.float32)
 
 
 def absolute_acceleration(relative: NDArray, input_part: NDArray, interval: float) -> NDArray[np.float32]:

@@ -93,6 +93,16 @@ def _resist(
 
 
 @inlined
+def _along_slope(w: NDArray, e: int, xx: Lanes, yy: Lanes, zz: Lanes, xy: Lanes, xz: Lanes, yz: Lanes) -> Lanes:
+    """The size of the larger principal strain in the element's own sloping plane."""
+    a, b = load(w, e + SLOPE_X), load(w, e + SLOPE_Y)
+    first, second = xx + a * (xz + a * zz), yy + b * (yz + b * zz)
+    mixed, area = 0.5 * (xy + b * xz + a * yz) + a * b * zz, 1.0 + a * a + b * b
+    mean = (0.5 * ((1.0 + b * b) * first + (1.0 + a * a) * second) - a * b * mixed) / area
+    return magnitude(mean) + square_root(maximum(mean * mean - (first * second - mixed * mixed) / area, 0.0))
+
+
+@inlined
 def _damped(memory: NDArray, at: int, filters: NDArray, viscous: Lanes, stress: Lanes) -> Lanes:
     total = splat(0.0)
     for mechanism in range(MECHANISMS):
@@ -228,7 +238,7 @@ def sweep(
             )
             store(peaks, peak + PEAK_SHEAR + layer, most)
             if layer == layers - 1:
-                stretch = 0.5 * (magnitude(xx + yy) + square_root(planar))
+                stretch = _along_slope(elements, e, xx, yy, zz, x[0], x[1], x[2])
                 store(peaks, peak + PEAK_STRETCH, maximum(load(peaks, peak + PEAK_STRETCH), stretch))
             slot = slots[block, layer, YIELDING]
             if slot >= 0:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from urbansim_meshing.terrain import ABSENT_M
 from urbansim_solvers.ground_volume import kernel
 from urbansim_solvers.ground_volume.grid import Grid
 from urbansim_solvers.ground_volume.sides import Sides
@@ -60,7 +61,7 @@ class Solver:
     """``advance`` is collective. Ranks beyond what the grid can occupy have no nodes."""
 
     def __init__(self, grid: Grid, dt: float, world: World, free_field: bool = True) -> None:
-        self.dt, self.steps, self._world, self._halo = dt, 0, world, halo_blocks(grid)
+        self.dt, self._world, self._halo = dt, world, halo_blocks(grid)
         bounds, (rows, row) = _bounds(grid, world.size), grid.elevation.shape[:2]
         self._grid, self.working = grid, world.rank < len(bounds) - 1
         self._first, self._last = bounds[[world.rank, world.rank + 1] if self.working else [-1, -1]].tolist()
@@ -81,7 +82,6 @@ class Solver:
 
     def advance(self, ground: NDArray) -> None:
         """A step for each row of ``ground``: the input's acceleration, and its velocity times the step."""
-        self.steps += len(ground)
         if not self.working:
             return
         strip, own, halo = self._strip, self._own, self._halo
@@ -150,11 +150,13 @@ class Solver:
 
     def peaks(self) -> NDArray:
         """For this rank's nodes: the larger horizontal velocity at the surface; and, in the column of elements that
-        starts there, the top one's largest horizontal principal strain, and any one's equivalent shear strain."""
+        starts there, the top one's largest principal strain along the surface, and any one's equivalent shear strain."""
         if not self.working:
             return np.zeros((0, 3), np.float32)
         rows = self._strip.peaks[self._own].transpose(0, 2, 1).reshape(-1, self._strip.peaks.shape[1])
-        shear = np.sqrt(rows[:, kernel.PEAK_SHEAR :].max(axis=1))
+        # What is left of a layer that has pinched out is not soil.
+        per_height = np.moveaxis(self._strip.elements[self._own, :, kernel.PER_HEIGHT], 2, 1).reshape(len(rows), -1)
+        shear = np.sqrt((rows[:, kernel.PEAK_SHEAR :] * (1 / (4 * per_height) > ABSENT_M)).max(axis=1))
         values = np.column_stack([rows[:, kernel.PEAK_SPEED] / self.dt, rows[:, kernel.PEAK_STRETCH], shear])
         values[~self._strip.cells.real[WIDTH * self._own.start :], 1:] = 0
         return values[: self.nodes.stop - self.nodes.start]
@@ -175,8 +177,7 @@ class Solver:
         """Whether ``restore`` needs the state that was saved for those blocks."""
         return self.working and (first == 0 or (first < self._last and last > self._start))
 
-    def restore(self, states: Iterable[State], steps: int) -> None:
-        self.steps = steps
+    def restore(self, states: Iterable[State]) -> None:
         for state in states:
             first, last = state["span"].tolist()
             if self._sides and first == 0:
