@@ -149,8 +149,9 @@ class Solver:
         return own, lambda: motion.take(low) * (1 - share) + motion.take(high) * share
 
     def peaks(self) -> NDArray:
-        """For this rank's nodes: the larger horizontal velocity at the surface; and, in the column of elements that
-        starts there, the top one's largest principal strain along the surface, and any one's equivalent shear strain."""
+        """``[node of this rank, 3]``: the larger horizontal velocity at the surface; and, in the column of elements
+        that starts there, the principal strain along the surface and the equivalent shear strain at any depth.
+        """
         if not self.working:
             return np.zeros((0, 3), np.float32)
         rows = self._strip.peaks[self._own].transpose(0, 2, 1).reshape(-1, self._strip.peaks.shape[1])
