@@ -71,7 +71,7 @@ def hill(count, layers, soil, rock=ROCK, spacing=10.0, fmax=2.5):
     return layered(spacing, [-45, bottom, top], layers, [rock, soil], fmax)
 
 
-def in_opensees(grid, ground, dt, nodes, brick="stdBrick", yielding=False):
+def in_opensees(grid, ground, dt, nodes, brick="stdBrick"):
     """Relative displacements ``[node, axis, step]`` at the surface, with free sides; and the seconds of stepping."""
     ops, tags = opensees(), 1 + np.arange(grid.elevation.size).reshape(grid.elevation.shape)
     ops.wipe()
@@ -79,20 +79,16 @@ def in_opensees(grid, ground, dt, nodes, brick="stdBrick", yielding=False):
     mass, area = np.zeros(tags.shape), np.zeros(tags.shape[:2])
     for (y, x, level), tag in np.ndenumerate(tags):
         ops.node(int(tag), x * grid.spacing, y * grid.spacing, float(grid.elevation[y, x, level]))
-    for layer, (density, vs, vp, reference) in enumerate(
-        np.transpose([each[0, 0] for each in (grid.density, grid.vs, grid.vp, grid.reference_strain)]).tolist(), 1
+    for layer, (density, vs, vp) in enumerate(
+        np.transpose([each[0, 0] for each in (grid.density, grid.vs, grid.vp)]).tolist(), 1
     ):
         shear, bulk = density * vs**2, density * (vp**2 - 4 / 3 * vs**2)
-        if yielding and reference < 1:
-            # One yield surface, where ours has dozens.
-            ops.nDMaterial("J2Plasticity", layer, bulk, shear, shear * reference, shear * reference, 0.0, 0.1 * shear)
-        else:
-            ops.nDMaterial(
-                "ElasticIsotropic",
-                layer,
-                9 * bulk * shear / (3 * bulk + shear),
-                (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear),
-            )
+        ops.nDMaterial(
+            "ElasticIsotropic",
+            layer,
+            9 * bulk * shear / (3 * bulk + shear),
+            (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear),
+        )
     for number, (y, x, layer) in enumerate(np.ndindex(grid.vs.shape), 1):
         cell = np.s_[y : y + 2, x : x + 2, layer : layer + 2]
         ops.element(brick, number, *tags[cell].reshape(4, 2)[[0, 1, 3, 2]].T.ravel().tolist(), layer + 1)
