@@ -113,7 +113,10 @@ def test_flagged_beams_near_each_other_are_one_hot_spot_and_the_worst_comes_firs
     graph = BeamGraph(frame, np.full(3, 0.2))
     spots = graph.hot_spots(strain, 1.0)
     assert [(spot.worst, spot.length_m) for spot in spots] == [(90, 1), (52, 2), (102, 1)]
-    assert 13 <= len(graph.around(spots[1])) <= 15
+    # Six metres beyond the farther flagged beam, each way.
+    beams, flagged = graph.around(spots[1], 30)
+    assert 15 <= len(beams) <= 17
+    assert beams[flagged].tolist() == [49, 52]
 
 
 def test_a_field_that_jumps_is_refused():

@@ -201,7 +201,9 @@ class _Saddle:
         moved = points.copy()
         for hand, branch in self.branches.items():
             pipes = (self.ends[1].axis, self.radii[surface]), (branch.axis, branch.radii[surface])
-            moved += (hand * points[..., 1:2] > 0) * _rounded(points, pipes, self.fillet * branch.radii[OUTER])
+            # In an acute crotch a full fillet would reach far along the run, and fold its coarser elements.
+            reach = self.fillet * branch.radii[OUTER] * branch.axis[1] ** 2
+            moved += (hand * points[..., 1:2] > 0) * _rounded(points, pipes, reach)
         return moved
 
     def _ruled(self, surface: int, first: NDArray, last: NDArray, along: NDArray) -> NDArray:
