@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
@@ -70,7 +70,9 @@ def junctions(draw):
     return np.cumsum(30 + (360 - 30 * len(gaps)) * gaps / gaps.sum()), [draw(ratio) for _ in gaps]
 
 
-@settings(max_examples=30, phases=[Phase.generate])
+@example(([0, 25, 180], [1, 1, 1]), 0.5, (2, "nurbs"), 0)
+@example(([0, 30, 180], [1, 0.15, 0.7]), 0.5, (2, "fe"), 0)
+@settings(max_examples=30, phases=[Phase.explicit, Phase.generate])
 @given(
     junctions(), st.sampled_from([0, 0.5]), st.sampled_from([(2, "fe"), (2, "nurbs"), (3, "nurbs")]), st.integers(0, 9)
 )

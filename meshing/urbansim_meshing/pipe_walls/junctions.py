@@ -100,6 +100,11 @@ def _graded(shares: NDArray) -> NDArray:
     return shares * (0.35 + 0.65 * shares)
 
 
+def _reach(fillet: float, radius: float, crotch: float) -> float:
+    """In an acute crotch a full fillet would run far along the legs, and fold their elements."""
+    return fillet * radius * math.sin(crotch) ** 2
+
+
 def _rounded(points: NDArray, pipes: Sequence[tuple[NDArray, float]], reach: float) -> NDArray:
     """How far to move points on either of two cylinders, each an axis and a radius, to fill their crotch smoothly.
 
@@ -124,7 +129,7 @@ def _hub(legs: list[_Leg], shape: Shape) -> Iterator[_Map]:
         if gap < math.pi:
             other = np.array([math.cos(gap), hand * math.sin(gap), 0])
             pipes = [(axis, radii[surface]) for axis in (np.array([1.0, 0, 0]), other)]
-            points += _rounded(points, pipes, shape.fillet * radii[OUTER])
+            points += _rounded(points, pipes, _reach(shape.fillet, radii[OUTER], min(gap, math.pi / 2)))
         return np.asarray(points @ np.array([leg.axis, leg.left, _UP]))
 
     for leg, after, before in zip(legs, gaps, np.roll(gaps, 1), strict=True):
@@ -201,8 +206,7 @@ class _Saddle:
         moved = points.copy()
         for hand, branch in self.branches.items():
             pipes = (self.ends[1].axis, self.radii[surface]), (branch.axis, branch.radii[surface])
-            # In an acute crotch a full fillet would reach far along the run, and fold its coarser elements.
-            reach = self.fillet * branch.radii[OUTER] * branch.axis[1] ** 2
+            reach = _reach(self.fillet, branch.radii[OUTER], branch.heading)
             moved += (hand * points[..., 1:2] > 0) * _rounded(points, pipes, reach)
         return moved
 
