@@ -204,3 +204,4 @@ def test_a_load_that_cannot_be_reached_stops_with_what_was():
     assert outcome.status == "not converged"
     assert outcome.reached < 1
     assert solve(model())[2].reached == 1
+    assert follow(model(), Settings(max_tangents=0), lambda *_: None).status == "not converged"

@@ -36,6 +36,7 @@ unit = "m"
 origin = { longitude_deg = 139.85, latitude_deg = 35.52 }  # of the drawing's (0, 0); or give its crs
 layers = ["GAS*"]
 rules = [{ layer = "GAS*", material = "steel", diameter = "200A", wall_m = 0.0058, depth_m = 1.5 }]
+finest = "beam"  # its worst fittings are crushed, and take many minutes as shells
 
 [parameters.pipes]
 modulus_pa.steel = 210e9

@@ -1,5 +1,6 @@
 """Follow a load path, which is linear between its steps and starts from rest."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
@@ -24,6 +25,7 @@ class Settings:
     max_iterations: int = 25  # new tangents in one increment
     reuse: int = 15  # how many steps a factored tangent may serve; 0 is Newton's method itself
     max_cuts: int = 7
+    max_tangents: float = math.inf  # in all: a crushed wall can creep on in tiny increments
     petsc_options: str | None = None  # None solves directly, on one rank
 
 
@@ -107,6 +109,9 @@ class _Path:
         values, last, excess, stride = np.zeros(self.size), np.zeros(self.size), np.zeros(self.size), 1.0
         before = np.zeros_like(self.model.nodes)
         while outcome.reached < self.model.steps:
+            if outcome.tangents > self.settings.max_tangents:
+                outcome.status = "not converged"
+                return
             step = int(outcome.reached)
             time = min(outcome.reached + stride, step + 1)
             # The elastic answer; and what yielding added last time, so far as the load goes on in the same way.

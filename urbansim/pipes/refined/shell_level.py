@@ -74,7 +74,9 @@ def solve_shell(study: Study, poll: Callable[[], None]) -> Finding:
         if time == int(time):
             history.append(displacement)
 
-    outcome = follow(model, Settings(max_iterations=study.options.wall_iterations), observe, poll)
+    outcome = follow(
+        model, Settings(max_iterations=study.options.wall_iterations, max_tangents=study.max_tangents), observe, poll
+    )
     finding = gauges.finding(outcome, len(path))
     edges = walls.layout.edges
     corners = edges.passages[0][edges.passages[2] > MITRE_RAD]

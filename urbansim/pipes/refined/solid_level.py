@@ -102,7 +102,9 @@ def solve_solid(
         centres = [end.centre for end in walls.ends]
         gauges.zone = clear_of(gauges.positions, centres, 2 * _FROM_END * gauges.radius[:, None])
     gauges.displacement = np.zeros_like(model.nodes)
-    settings = Settings(max_iterations=study.options.wall_iterations, petsc_options=petsc_options)
+    settings = Settings(
+        max_iterations=study.options.wall_iterations, max_tangents=study.max_tangents, petsc_options=petsc_options
+    )
     outcome = follow(model, settings, lambda _, displacement, __: gauges.read(displacement), poll)
     finding = gauges.finding(outcome, len(path))
     kept = {name: values for name, values in finding.arrays.items() if name.startswith("wall.")}

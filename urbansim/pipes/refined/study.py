@@ -51,6 +51,11 @@ class Study:
         hardening = modulus * law.hardening / (1 - law.hardening)
         return Material(float(modulus), self.parameters.poisson, law.yield_pa, hardening, law.kinematic)
 
+    @property
+    def max_tangents(self) -> float:
+        """A sound path takes about three a step."""
+        return self.options.wall_iterations * (4 + len(self.path) / 3)
+
     def walls(self, layout: Layout, worst: NDArray, around: int) -> Walls:
         segment, edges, fittings = self.segment, layout.edges, self.parameters.fittings
         if np.ptp(segment.modulus_pa[edges.line]):
